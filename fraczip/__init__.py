@@ -1,0 +1,66 @@
+"""Compress images to .fzip bytes and back. Importing this module loads nothing heavy."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from fraczip.errors import FraczipError
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    import numpy as np
+
+__version__ = "0.1.0"
+__all__ = ["FraczipError", "decode", "encode", "info"]
+
+
+def encode(
+    pixels: np.ndarray,
+    *,
+    method: str | None = None,
+    quality: float | None = None,
+    size: int | str | None = None,
+    bpp: float | None = None,
+    ratio: float | None = None,
+    psnr: float | None = None,
+    effort: int = 5,
+    params: Mapping[str, object] | None = None,
+) -> bytes:
+    """Compress uint8 pixels of shape (h, w) or (h, w, 1 | 2 | 3 | 4) to a .fzip file's bytes.
+
+    Give at most one target: `quality` (0 to 100, by default 75); `size`, `bpp` or `ratio`, each
+    a ceiling on the whole file; or `psnr`, a floor in decibels. `effort` runs from 1 (quick) to
+    9. `fraczip methods` lists the methods and their `params`.
+    """
+    from fraczip import encoder
+    from fraczip.options import make_options
+
+    options = make_options(
+        method, effort, params, quality=quality, size=size, bpp=bpp, ratio=ratio, psnr=psnr
+    )
+    return encoder.encode(pixels, options, measure=False).data
+
+
+def decode(
+    data: bytes,
+    *,
+    scale: float = 1,
+    iterations: int | None = None,
+    max_pixels: int | None = None,
+) -> np.ndarray:
+    """Return a .fzip file's pixels as uint8, of shape (h, w) or (h, w, 2 | 3 | 4).
+
+    `scale` decodes at another size. `iterations` stops a method that iterates after that many
+    steps. A result of more than `max_pixels` (by default 300 million) is refused.
+    """
+    from fraczip import decoder
+
+    return decoder.decode(data, scale=scale, iterations=iterations, max_pixels=max_pixels)
+
+
+def info(data: bytes) -> dict[str, Any]:
+    """Return what a .fzip file's header says, under the keys of `fraczip info --json`."""
+    from fraczip import container
+
+    return container.describe(data)
