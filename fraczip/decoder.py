@@ -1,0 +1,149 @@
+"""The bytes of a .fzip file to pixels, tile by tile."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fraczip import container, tiles
+from fraczip.container import Contents
+from fraczip.errors import FraczipError
+from fraczip.methods.spec import Frame
+from fraczip.native.threads import ordered_map
+from fraczip.options import number_in
+from fraczip.tiles import Tile
+
+MAX_ZOOM = 16  # Maps add nothing that can be seen beyond this; the rest of a scale is resampled.
+MAX_ITERATIONS = 1000
+
+
+class View(NamedTuple):
+    zoom: int = 1
+    iterations: int | None = None
+    start: np.ndarray | None = None  # uint8, the zoomed image's (height, width, colours).
+
+
+def decode(
+    data: bytes,
+    *,
+    scale: float = 1,
+    iterations: int | None = None,
+    max_pixels: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> np.ndarray:
+    scale = number_in("scale", scale, 1e-6, 1e6)
+    if iterations is not None:
+        iterations = int(number_in("iterations", iterations, 0, MAX_ITERATIONS, whole=True))
+    if max_pixels is not None:
+        max_pixels = int(number_in("max_pixels", max_pixels, 1, math.inf))
+    contents = container.read(data)
+    if iterations is not None and not contents.method.iterates:
+        raise FraczipError(f"{contents.method.name} does not iterate; leave out --iterations")
+    width, height = (max(1, math.floor(n * scale + 0.5)) for n in (contents.width, contents.height))
+    container.check_pixels(contents.width, contents.height, max_pixels)
+    container.check_pixels(width, height, max_pixels)
+
+    zoom = min(math.ceil(scale), MAX_ZOOM) if contents.method.zooms else 1
+    try:
+        pixels = _assemble(contents, View(zoom, iterations), progress)
+        pixels = _resized(pixels, width, height)
+    except MemoryError:
+        raise FraczipError(f"there is not enough memory for {width}x{height} pixels") from None
+    return pixels[..., 0] if contents.channels == 1 else pixels
+
+
+def colour_tiles(contents: Contents, view: View) -> Iterator[tuple[Tile, np.ndarray]]:
+    """Yield each zoomed tile with its finished colours, holding only two rows of tiles."""
+    coder = contents.method.coder()
+    grid = tiles.grid(contents.height, contents.width, contents.tile_side)
+    zoomed = [tile.zoomed(view.zoom) for tile in grid]
+    columns = tiles.count_along(contents.width, contents.tile_side)
+
+    def frame(index: int) -> Frame:
+        start = None if view.start is None else view.start[zoomed[index].region]
+        size = grid[index].height, grid[index].width, contents.colours
+        return Frame(*size, contents.params, view.zoom, view.iterations, start)
+
+    def decode_tile(index: int) -> np.ndarray:
+        return coder.decode_tile(contents.streams[index], frame(index))
+
+    def finish(work: tuple[int, dict[Tile, np.ndarray]]) -> tuple[Tile, np.ndarray]:
+        index, neighbours = work
+        planes = _with_margin(zoomed[index], neighbours, coder.MARGIN * view.zoom)
+        return zoomed[index], coder.finish(planes, frame(index))
+
+    def neighbourhoods() -> Iterator[tuple[int, dict[Tile, np.ndarray]]]:
+        decoded = enumerate(ordered_map(decode_tile, range(len(grid))))
+        held: dict[int, np.ndarray] = {}
+        for index in range(len(grid)):
+            around = _around(index, columns, len(grid)) if coder.MARGIN else [index]
+            while around[-1] not in held:
+                held.update([next(decoded)])
+            yield index, {zoomed[other]: held[other] for other in around}
+            held.pop(index - columns - 1 if coder.MARGIN else index, None)
+
+    return ordered_map(finish, neighbourhoods())
+
+
+def _around(index: int, columns: int, count: int) -> list[int]:
+    row, column = divmod(index, columns)
+    return [
+        r * columns + c
+        for r in range(max(row - 1, 0), min(row + 2, count // columns))
+        for c in range(max(column - 1, 0), min(column + 2, columns))
+    ]
+
+
+def _with_margin(tile: Tile, neighbours: dict[Tile, np.ndarray], margin: int) -> np.ndarray:
+    own = neighbours[tile]
+    if not margin:
+        return own
+    top, left = tile.top - margin, tile.left - margin
+    result = np.empty((len(own), tile.height + 2 * margin, tile.width + 2 * margin), own.dtype)
+    rows, columns = [], []
+    for other, planes in neighbours.items():
+        y, x = other.top - top, other.left - left
+        y0, y1 = max(y, 0), min(y + other.height, result.shape[1])
+        x0, x1 = max(x, 0), min(x + other.width, result.shape[2])
+        result[:, y0:y1, x0:x1] = planes[:, y0 - y : y1 - y, x0 - x : x1 - x]
+        rows += [y0, y1]
+        columns += [x0, x1]
+    y0, y1, x0, x1 = min(rows), max(rows), min(columns), max(columns)
+    result[:, :, :x0], result[:, :, x1:] = result[:, :, x0, None], result[:, :, x1 - 1, None]
+    result[:, :y0], result[:, y1:] = result[:, None, y0], result[:, None, y1 - 1]
+    return result
+
+
+def _assemble(
+    contents: Contents, view: View, progress: Callable[[int, int], None] | None
+) -> np.ndarray:
+    width, height = contents.width * view.zoom, contents.height * view.zoom
+    pixels = np.empty((height, width, contents.channels), np.uint8)
+    for done, (tile, colours) in enumerate(colour_tiles(contents, view), 1):
+        pixels[tile.region][..., : contents.colours] = colours
+        if progress:
+            progress(done, contents.tile_count)
+    if contents.has_alpha:
+        pixels[..., -1:] = _resized(_alpha_plane(contents), width, height)
+    return pixels
+
+
+def _alpha_plane(contents: Contents) -> np.ndarray:
+    from fraczip import alpha
+
+    plane = np.empty((contents.height, contents.width, 1), np.uint8)
+    grid = tiles.grid(contents.height, contents.width, contents.tile_side)
+    work = zip(contents.streams[len(grid) :], grid, strict=True)
+    decoded = ordered_map(lambda item: alpha.decode(item[0], item[1].height, item[1].width), work)
+    for tile, values in zip(grid, decoded, strict=True):
+        plane[tile.region] = values[..., None]
+    return plane
+
+
+def _resized(pixels: np.ndarray, width: int, height: int) -> np.ndarray:
+    if pixels.shape[:2] == (height, width):
+        return pixels
+    from fraczip.images.resize import resize
+
+    return resize(pixels, width, height).reshape(height, width, -1)

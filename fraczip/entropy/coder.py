@@ -1,0 +1,183 @@
+"""An adaptive binary range coder that runs inside kernels, in either direction.
+
+`bit = code_bit(coder, models, context, bit)` writes the bit or reads it, as the coder's mode says,
+and returns it. So a stream's syntax is one function that serves the encoder, the decoder and the
+encoder's estimates alike; when reading, the values passed in are ignored.
+
+A reader gets zeros past the end of its data, so any bytes decode to something: the syntax must
+bound its own loops and check what it reads.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fraczip.native import inline, kernel
+
+WRITE, READ = 0, 1
+MEASURE = 2  # Add up the cost of the bits, and leave the models as they are.
+LEARN = 3  # Add up the cost, and adapt the models as writing would.
+TALLY = 4  # Count each context's zeros and ones in `models[context, bit]`, to train priors.
+
+# `Coder.state`. CODE is the low end of the interval, or for a reader its position inside it.
+CODE, RANGE, POSITION, COST = range(4)
+
+# A model holds two estimates of the chance of a 1, out of 2**24, and how many bits it has seen.
+FAST, SLOW, SEEN = range(3)
+MODEL_BITS = 24
+FAST_MEMORY, SLOW_MEMORY = 30, 400  # Each estimate is a plain average until it has seen so many.
+RATES = ((1 << 17) // (2 * np.arange(SLOW_MEMORY + 1) + 4)).astype(np.int32)  # 2**16 / (seen + 2)
+
+CHANCE_BITS = 16
+BIT = 1 << 10  # Costs are in these units.
+COSTS = np.round(-BIT * np.log2((np.arange(4096) + 0.5) / 4096)).astype(np.int16)
+
+
+class Coder(NamedTuple):
+    mode: int
+    state: np.ndarray
+    data: np.ndarray
+
+
+def new_models(count: int) -> np.ndarray:
+    """Return models that know nothing yet."""
+    return models_from(np.full(count, 0.5), 0)
+
+
+def models_from(chances: np.ndarray, seen: np.ndarray | int) -> np.ndarray:
+    """Return models that start at these chances of a 1, as sure as if they had seen so many bits.
+
+    For a decoder's sake, give chances that are exact in binary, such as integers over 256.
+    """
+    models = np.zeros((len(chances), 4), np.int32)
+    models[:, FAST] = models[:, SLOW] = chances * (1 << MODEL_BITS)
+    models[:, SEEN] = seen
+    return models
+
+
+def new_coder(mode: int, capacity: int = 0) -> Coder:
+    return Coder(mode, np.array([0, 0xFFFFFFFF, 0, 0]), np.zeros(capacity, np.uint8))
+
+
+def new_reader(data: bytes) -> Coder:
+    start = int.from_bytes(data[:4].ljust(4, b"\0"), "big")
+    return Coder(READ, np.array([start, 0xFFFFFFFF, 4, 0]), np.frombuffer(bytearray(data), "u1"))
+
+
+def write_stream(write: Callable[[Coder], object], capacity: int) -> bytes:
+    """Return the bytes that `write` codes. It is called again if `capacity` proves too small."""
+    while True:
+        coder = new_coder(WRITE, capacity + 8)
+        write(coder)
+        length = _flush(coder)
+        if length <= coder.data.size:
+            return coder.data[:length].tobytes().rstrip(b"\0")
+        capacity = length
+
+
+@kernel
+def _flush(coder: Coder) -> int:
+    """End on the number in the interval that has the most trailing zeros."""
+    state = coder.state
+    shift = 32
+    while ((state[CODE] + (1 << shift) - 1) >> shift << shift) >= state[CODE] + state[RANGE]:
+        shift -= 1
+    state[CODE] = (state[CODE] + (1 << shift) - 1) >> shift << shift
+    for _ in range(4):
+        _emit_byte(coder)
+    return state[POSITION]
+
+
+def _emit_byte(coder: Coder) -> None:
+    state, data = coder.state, coder.data
+    position = state[POSITION]
+    if position < data.size:
+        carry, earlier = state[CODE] >> 32, position - 1
+        while carry and earlier >= 0:
+            carry += data[earlier]
+            data[earlier] = carry & 255
+            carry >>= 8
+            earlier -= 1
+        data[position] = (state[CODE] >> 24) & 255
+    state[POSITION] = position + 1
+    state[CODE] = (state[CODE] & 0xFFFFFF) << 8
+
+
+def _refill(coder: Coder) -> None:
+    state = coder.state
+    while state[RANGE] < 1 << 24:
+        state[RANGE] <<= 8
+        if coder.mode == WRITE:
+            _emit_byte(coder)
+        else:
+            position = state[POSITION]
+            byte = coder.data[position] if position < coder.data.size else 0
+            state[CODE] = (state[CODE] << 8 | byte) & 0xFFFFFFFF
+            state[POSITION] = position + 1
+
+
+@inline
+def chance_of_one(models: np.ndarray, context: int) -> int:
+    """Return the chance of a 1, strictly between 0 and 2**CHANCE_BITS."""
+    both = models[context, FAST] + models[context, SLOW]
+    return min(max(both >> (MODEL_BITS + 1 - CHANCE_BITS), 1), (1 << CHANCE_BITS) - 1)
+
+
+@inline
+def cost_at_chance(chance: int, bit: int) -> int:
+    return COSTS[(chance if bit else (1 << CHANCE_BITS) - chance) >> 4] + 0
+
+
+@inline
+def bit_cost(models: np.ndarray, context: int, bit: int) -> int:
+    """Return what this bit would cost, in units of 1/BIT."""
+    return cost_at_chance(chance_of_one(models, context), bit)
+
+
+@inline
+def adapt(models: np.ndarray, context: int, bit: int) -> None:
+    seen, goal = models[context, SEEN], bit << MODEL_BITS
+    models[context, FAST] += (goal - models[context, FAST]) * RATES[min(seen, FAST_MEMORY)] >> 16
+    models[context, SLOW] += (goal - models[context, SLOW]) * RATES[seen] >> 16
+    models[context, SEEN] = min(seen + 1, SLOW_MEMORY)
+
+
+@inline
+def code_at_chance(coder: Coder, chance: int, bit: int) -> int:
+    """Code a bit whose chance of being 1 is given, strictly between 0 and 2**CHANCE_BITS."""
+    state = coder.state
+    if coder.mode >= MEASURE:
+        state[COST] += cost_at_chance(chance, bit)
+        return bit
+    # Zeros take the low part of the interval, so a run of them at the end costs no bytes.
+    zeros = state[RANGE] - (state[RANGE] * chance >> CHANCE_BITS)
+    if coder.mode == READ:
+        bit = 1 if state[CODE] >= zeros else 0
+        state[CODE] -= zeros * bit
+    else:
+        state[CODE] += zeros * bit
+    state[RANGE] = state[RANGE] - zeros if bit else zeros
+    if state[RANGE] < 1 << 24:
+        _refill(coder)
+    return bit
+
+
+def code_bit(coder: Coder, models: np.ndarray, context: int, bit: int) -> int:
+    """Code a bit (0, 1 or a bool) with the adaptive model of a context. Returns 0 or 1."""
+    value = 1 if bit else 0
+    if coder.mode == TALLY:
+        models[context, value] += 1
+        return value
+    value = code_at_chance(coder, chance_of_one(models, context), value)
+    if coder.mode != MEASURE:
+        adapt(models, context, value)
+    return value
+
+
+@inline
+def take_cost(coder: Coder) -> int:
+    """Return the cost that a measuring coder has added up, and start again from zero."""
+    cost = coder.state[COST]
+    coder.state[COST] = 0
+    return cost

@@ -1,0 +1,15 @@
+"""The registry. The commands, the container and the shared tests all follow from it."""
+
+from fraczip.methods import quadtree
+from fraczip.methods.spec import Method, Parameter
+
+__all__ = ["DEFAULT_METHOD", "METHODS", "Method", "Parameter"]
+
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        quadtree.METHOD,
+    )
+}  # fmt: skip
+
+DEFAULT_METHOD = "quadtree"

@@ -1,0 +1,48 @@
+"""Partitioned iterated function systems: what the block-map methods share.
+
+An image is stored as maps, each of which paints a range with a shrunken, larger domain:
+
+    range = mean + contrast * (domain - the domain's mean)
+
+Applying all the maps again and again leads from any image to the stored one, their attractor.
+This file holds only the parameters that the methods have in common, and imports no NumPy.
+"""
+
+from fraczip.methods.spec import Parameter
+
+TOLERANCE = Parameter(
+    "tolerance",
+    "Split ranges until their rms error is at most this",
+    float,
+    0,
+    255,
+    unset="off",
+    settles_size=True,
+)
+MAPS = Parameter(
+    "maps",
+    "Split the worst range until there are this many",
+    int,
+    1,
+    100_000_000,
+    unset="off",
+    settles_size=True,
+)
+SIDES = (2, 4, 8, 16, 32, 64)
+MIN_RANGE = Parameter("min_range", "Side of the smallest range", only=SIDES)
+MAX_RANGE = Parameter("max_range", "Side of the largest range", only=SIDES, default=64)
+SEARCH = Parameter(
+    "search",
+    "Radius of the window of domains around each range",
+    int,
+    0,
+    1024,
+    words=("full",),
+    by_effort=(3, 3, 7, 7, 7, 7, 7, 15, 15),
+)
+ISOMETRIES = Parameter(
+    "isometries",
+    "How many flips and turns of a domain to try",
+    only=(1, 2, 4, 8),
+    by_effort=(1, 1, 1, 1, 1, 2, 4, 4, 8),
+)

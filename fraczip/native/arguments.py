@@ -1,0 +1,58 @@
+"""How arguments reach saved machine code: flattened into one block of 64-bit words.
+
+An int or a bool is one word and a float its bits; an array is its address, then its shape; a
+NamedTuple is its fields in order. A *layout* describes that for one value. `structs.py` reads it.
+"""
+
+import struct
+from typing import Any
+
+import numpy as np
+
+# "int", "float", "bool", ("array", dtype name, dimensions) or (NamedTuple class, field layouts).
+Layout = Any
+
+
+def flatten(value: Any, words: list[int]) -> Layout:
+    """Append a value's words, and return its layout."""
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous:
+            raise TypeError("a kernel takes C-contiguous arrays only")
+        words.append(value.ctypes.data)
+        words.extend(value.shape)
+        return ("array", value.dtype.char, value.ndim)
+    if isinstance(value, tuple):
+        return (type(value), tuple([flatten(field, words) for field in value]))
+    if isinstance(value, bool | np.bool_):
+        words.append(int(value))
+        return "bool"
+    if isinstance(value, int | np.integer):
+        words.append(int(value))
+        return "int"
+    if isinstance(value, float | np.floating):
+        words.append(struct.unpack("q", struct.pack("d", value))[0])
+        return "float"
+    raise TypeError(f"a kernel cannot take a {type(value).__name__}")
+
+
+def word_count(layout: Layout) -> int:
+    if isinstance(layout, str):
+        return 1
+    return 1 + layout[2] if layout[0] == "array" else sum(map(word_count, layout[1]))
+
+
+def describe(layout: Layout) -> str:
+    """Return a text that differs whenever two layouts need different machine code."""
+    if isinstance(layout, str) or layout[0] == "array":
+        return repr(layout)
+    names = getattr(layout[0], "_fields", ())
+    return f"{names}({','.join(map(describe, layout[1]))})"
+
+
+def widen(value: Any) -> Any:
+    """Return the value with the scalar types that `flatten` gives it, for ordinary Numba."""
+    if isinstance(value, tuple):
+        return type(value)(*map(widen, value))
+    if isinstance(value, np.generic):
+        return value.item()
+    return int(value) if isinstance(value, int) and not isinstance(value, bool) else value

@@ -1,0 +1,41 @@
+"""Load a kernel's saved machine code with llvmlite, and call it through ctypes."""
+
+import array
+import ctypes
+import struct
+from types import FunctionType
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from fraczip.native import build, cache
+from fraczip.native.arguments import Layout
+
+# Numba's calling convention: status = entry(&result, &exception, words). ctypes frees the GIL.
+Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+RETURNED = (0, -2)  # With a value, and with None.
+
+
+class SavedKernel:
+    def __init__(self, function: FunctionType, layouts: tuple[Layout, ...], key: str) -> None:
+        def compile_entry() -> bytes:
+            from fraczip.native.compiler_client import compile_kernel
+
+            returns, code = compile_kernel(function, layouts)
+            return returns.encode() + b"\n" + code
+
+        self.name = function.__qualname__
+        self.returns, code = cache.fetch(key, compile_entry).split(b"\n", 1)
+        self.engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), build.target_machine())
+        self.engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        self.engine.finalize_object()
+        self.entry = Entry(self.engine.get_function_address("entry"))
+
+    def __call__(self, args: tuple[Any, ...], words: list[int]) -> Any:
+        block = array.array("q", [0, 0, *words])
+        address = block.buffer_info()[0]
+        if self.entry(address, address + 8, address + 16) not in RETURNED:
+            raise IndexError(f"{self.name} failed a check, such as that of an index")
+        if self.returns == b"float":
+            return struct.unpack_from("d", block)[0]
+        return block[0] if self.returns == b"int" else None

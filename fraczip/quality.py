@@ -1,0 +1,31 @@
+"""PSNR as fraczip promises it: over the colour samples of pixels that are not fully transparent."""
+
+import math
+
+import numpy as np
+
+BAND_SAMPLES = 1 << 20  # Bounds the temporary arrays.
+
+
+def squared_error(original: np.ndarray, decoded: np.ndarray) -> tuple[int, int]:
+    """Return the sum of squared errors and the number of samples. The original's alpha counts."""
+    original, decoded = np.atleast_3d(original), np.atleast_3d(decoded)
+    colours = 1 if original.shape[2] < 3 else 3
+    total = count = 0
+    step = max(1, BAND_SAMPLES // original[0].size)
+    for top in range(0, len(original), step):
+        ours, theirs = original[top : top + step], decoded[top : top + step]
+        errors = np.subtract(ours[..., :colours], theirs[..., :colours], dtype=np.int32)
+        if original.shape[2] > colours:
+            errors = errors[ours[..., colours] > 0]
+        total += int(np.square(errors, out=errors).sum(dtype=np.int64))
+        count += errors.size
+    return total, count
+
+
+def decibels(total: int, count: int) -> float:
+    return 10 * math.log10(255**2 * count / total) if total else math.inf
+
+
+def psnr(original: np.ndarray, decoded: np.ndarray) -> float:
+    return decibels(*squared_error(original, decoded))
