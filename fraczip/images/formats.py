@@ -1,0 +1,72 @@
+"""The formats that fraczip reads and writes, and what each can hold. Imports nothing heavy."""
+
+import os
+import re
+from typing import NamedTuple
+
+HEAD_BYTES = 64  # Enough for every signature, and for an ISO media file's list of brands.
+
+# Pillow's name for each format. Only these of its readers ever see a file: some of the others
+# start programs (EPS), and some accept nearly anything (TGA).
+_SIGNATURES = {
+    "PNG": rb"\x89PNG\r\n\x1a\n",
+    "JPEG": rb"\xff\xd8\xff",
+    "WEBP": rb"RIFF....WEBP",
+    "AVIF": rb"....ftyp(?:....)*?avi[fs]",
+    "HEIF": rb"....ftyp(?:hei[cxms]|hev[cxms]|mif1|msf1)",
+    "TIFF": rb"II[*+]\0|MM\0[*+]",
+    "BMP": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+    "GIF": rb"GIF8[79]a",
+    "PPM": rb"P[1-6f]\s+(?:#|\d+(?:\s+\d|\s*#))",
+    "JPEG2000": rb"\0\0\0\x0cjP  \r\n\x87\n|\xff\x4f\xff\x51",
+}
+READABLE = "PNG, JPEG, WebP, AVIF, HEIC, TIFF, BMP, GIF, PNM and JPEG 2000"
+
+
+class Format(NamedTuple):
+    """An output format."""
+
+    name: str
+    pillow_name: str
+    alpha: bool = False
+    profile: bool = False  # It holds the ICC profile of a colour picture...
+    grey_profile: bool = False  # ...and that of a grey one.
+    exif: bool = False  # It holds EXIF and XMP.
+    max_side: int = 2**31 - 1
+
+
+_PNG = Format("PNG", "PNG", alpha=True, profile=True, grey_profile=True, exif=True)
+_JPEG = Format("JPEG", "JPEG", profile=True, grey_profile=True, exif=True, max_side=65500)
+_TIFF = Format("TIFF", "TIFF", alpha=True, profile=True, grey_profile=True, exif=True)
+
+# By suffix, which is also the value of --format.
+WRITABLE = {
+    "png": _PNG,
+    "jpg": _JPEG,
+    "jpeg": _JPEG,
+    "webp": Format("WebP", "WEBP", alpha=True, profile=True, exif=True, max_side=16383),
+    "avif": Format("AVIF", "AVIF", alpha=True, profile=True, exif=True, max_side=32768),
+    "tif": _TIFF,
+    "tiff": _TIFF,
+    "bmp": Format("BMP", "BMP"),
+    "gif": Format("GIF", "GIF", max_side=65535),
+    "ppm": Format("PPM", "PPM"),
+    "pgm": Format("PGM", "PPM"),
+    "pnm": Format("PNM", "PPM"),
+    "jp2": Format("JP2", "JPEG2000", alpha=True),
+    "j2k": Format("J2K", "JPEG2000", alpha=True),
+}
+IMAGE_SUFFIXES = {*WRITABLE, "pbm", "heic", "heif"}
+
+
+def identify(head: bytes) -> str | None:
+    """Return Pillow's name for the format of a file that starts with these bytes."""
+    for name, signature in _SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return name
+    return None
+
+
+def suffix_of(path: str) -> str:
+    """Return the suffix in lower case, without its dot."""
+    return os.path.splitext(path)[1][1:].lower()

@@ -1,0 +1,85 @@
+"""From each of Pillow's modes to uint8 grey or RGB, with or without alpha."""
+
+from collections.abc import Callable
+from typing import BinaryIO
+
+import numpy as np
+from PIL import ExifTags, Image, ImageFile
+
+from fraczip.images.depth import to_8_bits
+from fraczip.images.headers import Header
+from fraczip.images.picture import strips
+
+_TAG = ExifTags.Base
+
+
+def to_pixels(image: Image.Image, header: Header, icc: bytes, stream: BinaryIO) -> np.ndarray:
+    key = image.info.get("transparency")
+    if image.mode == "F" or image.mode.startswith("I"):
+        return _deep_grey(image, header.bits, key)
+    if image.mode in ("CMYK", "LAB"):
+        return _gather(image, _print_to_rgb(image.mode, icc))
+    if key is not None and image.mode == "L" and image.format == "PNG":
+        # Pillow stretches 2- and 4-bit samples to 8 bits, and leaves the key as it was.
+        levels, top = _gather(image), 2**header.bits - 1
+        return _with_key(levels, levels == (key & top) * (255 // top))
+    if key is not None and image.mode == "RGB" and header.bits == 16:
+        high, low = _gather(image), _low_bytes(stream)
+        key_high, key_low = np.array(np.divmod(key, 256), np.uint8)
+        return _with_key(high, ((high == key_high) & (low == key_low)).all(axis=2))
+    grey = header.grey or image.mode in ("1", "L", "LA", "La") or _has_grey_palette(image)
+    alpha = "A" if image.has_transparency_data else ""
+    # The way to grey leads through RGBA, where Pillow honours every kind of transparency.
+    via = "RGBA" if alpha and image.mode not in ("LA", "La") else None
+    mode = ("L" if grey else "RGB") + alpha
+    return _gather(image, lambda strip: (strip.convert(via) if via else strip).convert(mode))
+
+
+def _gather(
+    image: Image.Image, convert: Callable[[Image.Image], Image.Image] = lambda strip: strip
+) -> np.ndarray:
+    """Copy strip by strip: np.array(image) would hold the picture three times over."""
+    corner = np.asarray(convert(image.crop((0, 0, 1, 1))))
+    pixels = np.empty((image.height, image.width, *corner.shape[2:]), corner.dtype)
+    for rows in strips(image.height, image.width):
+        pixels[rows] = np.asarray(convert(image.crop((0, rows.start, image.width, rows.stop))))
+    return pixels
+
+
+def _deep_grey(image: Image.Image, bits: int, key: int | None) -> np.ndarray:
+    samples = _gather(image)
+    tags = getattr(image, "tag_v2", None)
+    if tags is None:
+        bits = 16  # Only from TIFF does Pillow pass on 12-bit samples as they are.
+    elif image.mode == "I" and tags.get(_TAG.SampleFormat, (1,))[0] == 1:
+        samples = samples.view(np.uint32)
+    grey = to_8_bits(samples, bits)
+    if tags is not None and tags.get(_TAG.PhotometricInterpretation) == 0:  # Zero is white.
+        np.invert(grey, out=grey)
+    return grey if key is None else _with_key(grey, samples == key)
+
+
+def _with_key(pixels: np.ndarray, transparent: np.ndarray) -> np.ndarray:
+    return np.dstack([pixels, np.where(transparent, np.uint8(0), np.uint8(255))])
+
+
+def _low_bytes(stream: BinaryIO) -> np.ndarray:
+    """Pillow keeps the high byte of 16-bit RGB. Told that it is little-endian, it keeps the low."""
+    stream.seek(0)
+    image: ImageFile.ImageFile = Image.OPEN["PNG"][0](stream, "")
+    image.tile = [tile._replace(args="RGB;16L") for tile in image.tile]
+    return _gather(image)
+
+
+def _has_grey_palette(image: Image.Image) -> bool:
+    if image.mode not in ("P", "PA"):
+        return False
+    palette = image.getpalette() or []
+    return palette[0::3] == palette[1::3] == palette[2::3]
+
+
+def _print_to_rgb(mode: str, icc: bytes) -> Callable[[Image.Image], Image.Image]:
+    from fraczip.images import profiles
+
+    transform = profiles.transform_to_srgb(icc) if profiles.mode_of(icc) == mode else None
+    return transform.apply if transform else lambda strip: strip.convert("RGB")

@@ -1,0 +1,52 @@
+"""A picture in memory, and the few things that are done to its channels."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fraczip.metadata import Metadata
+
+_STRIP_PIXELS = 1 << 20
+
+
+class Picture(NamedTuple):
+    pixels: np.ndarray  # Upright uint8, of shape (h, w) or (h, w, 2 | 3 | 4).
+    metadata: Metadata = Metadata()
+    notices: tuple[str, ...] = ()  # What was lost or changed on the way here, for the user.
+
+
+def strips(height: int, width: int) -> Iterator[slice]:
+    """Cut the rows into strips, so that temporary arrays stay small and Ctrl-C is heard."""
+    step = max(1, _STRIP_PIXELS // width)
+    return (slice(top, min(top + step, height)) for top in range(0, height, step))
+
+
+def has_alpha(pixels: np.ndarray) -> bool:
+    return pixels.ndim == 3 and pixels.shape[2] in (2, 4)
+
+
+def is_grey(pixels: np.ndarray) -> bool:
+    return pixels.ndim == 2 or pixels.shape[2] < 3
+
+
+def colour_channels(pixels: np.ndarray) -> np.ndarray:
+    """Return a view without alpha, of shape (h, w, 1 | 3)."""
+    return np.atleast_3d(pixels)[..., : 1 if is_grey(pixels) else 3]
+
+
+def grey_to_rgb(pixels: np.ndarray) -> np.ndarray:
+    if not is_grey(pixels):
+        return pixels
+    return np.atleast_3d(pixels)[..., [0, 0, 0, 1] if has_alpha(pixels) else [0, 0, 0]]
+
+
+def flatten(pixels: np.ndarray) -> np.ndarray:
+    """Lay the picture on white, and so drop its alpha."""
+    if not has_alpha(pixels):
+        return pixels
+    flat = np.empty_like(colour_channels(pixels))
+    for rows in strips(*pixels.shape[:2]):
+        alpha = pixels[rows, :, -1:].astype(np.uint16)
+        flat[rows] = (pixels[rows, :, :-1] * alpha + 255 * (255 - alpha) + 127) // 255
+    return flat[..., 0] if is_grey(pixels) else flat

@@ -1,0 +1,69 @@
+"""ICC profiles, through Pillow's binding of Little CMS."""
+
+import functools
+import io
+import itertools
+import struct
+
+import numpy as np
+from PIL import Image, ImageCms
+
+from fraczip.images.picture import colour_channels, is_grey, strips
+
+_MODES = {b"GRAY": "L", b"RGB ": "RGB", b"CMYK": "CMYK"}
+
+
+@functools.cache
+def srgb_profile() -> bytes:
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    # Bytes 24 to 35 hold the time of creation, which would make every output different.
+    return profile[:24] + struct.pack(">6H", 2000, 1, 1, 0, 0, 0) + profile[36:]
+
+
+@functools.lru_cache(maxsize=8)
+def transform_to_srgb(icc: bytes) -> ImageCms.ImageCmsTransform | None:
+    """Return None for a profile that cannot be used."""
+    mode = _MODES.get(icc[16:20])
+    if mode is None:
+        return None
+    try:
+        source = ImageCms.ImageCmsProfile(io.BytesIO(icc))
+        # Without its one-pixel cache a transform may be shared between threads.
+        return ImageCms.buildTransform(
+            source, ImageCms.createProfile("sRGB"), mode, "RGB", flags=ImageCms.Flags.NOCACHE
+        )
+    except (OSError, ImageCms.PyCMSError):
+        return None
+
+
+def mode_of(icc: bytes) -> str | None:
+    """Return "L", "RGB" or "CMYK" for the pixels that a usable profile describes."""
+    return _MODES[icc[16:20]] if transform_to_srgb(icc) else None
+
+
+@functools.lru_cache(maxsize=8)
+def is_srgb(icc: bytes) -> bool:
+    """Judge by what the profile does: sRGB goes by many names, and a name may be wrong."""
+    if mode_of(icc) != "RGB":
+        return False
+    cube = list(itertools.product(range(0, 256, 17), repeat=3))
+    probe = np.array([cube + [(level,) * 3 for level in range(256)]], np.uint8)
+    return bool(np.abs(apply_profile(probe, icc).astype(int) - probe).max() <= 1)
+
+
+def apply_profile(pixels: np.ndarray, icc: bytes) -> np.ndarray:
+    """Return the pixels in sRGB. A profile that cannot describe them changes nothing."""
+    transform, mode = transform_to_srgb(icc), mode_of(icc)
+    if transform is None or mode not in (("L", "RGB") if is_grey(pixels) else ("RGB",)):
+        return pixels
+    converted = pixels.copy()
+    colour = colour_channels(converted)
+    if is_grey(pixels):
+        ramp = Image.fromarray(np.arange(256, dtype=np.uint8)[None]).convert(mode)
+        levels = np.asarray(transform.apply(ramp).convert("L"))[0]
+    for rows in strips(*pixels.shape[:2]):
+        if is_grey(pixels):
+            colour[rows] = levels[colour[rows]]
+        else:
+            colour[rows] = np.asarray(transform.apply(Image.fromarray(colour[rows])))
+    return converted
