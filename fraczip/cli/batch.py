@@ -1,0 +1,171 @@
+"""Run `encode` or `decode` over its inputs: what to skip, threads, and the account at the end."""
+
+import io
+import os
+import time
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, BinaryIO, NamedTuple
+
+from fraczip.cli import files, terminal
+from fraczip.cli.plan import Job, Kind, is_taken, plan
+from fraczip.cli.terminal import Failure, Progress
+from fraczip.errors import FraczipError, UsageError
+
+
+class Settings(NamedTuple):
+    """The arguments and options that `encode` and `decode` share."""
+
+    inputs: tuple[str, ...]
+    output: str | None
+    force: bool
+    skip_existing: bool
+    recursive: bool
+    jobs: int | None
+    as_json: bool
+    quiet: bool
+
+
+class Converted(NamedTuple):
+    data: bytes
+    record: dict[str, Any]  # For --json.
+    summary: str
+    notices: tuple[str, ...]
+
+
+# It turns one open input into one output's bytes and touches no path, so it can run anywhere.
+Converter = Callable[[BinaryIO, Progress | None], Converted]
+
+
+class _Outcome(NamedTuple):
+    job: Job
+    converted: Converted | None = None  # Without its data. With no failure either, a skip.
+    failure: Failure | None = None
+    bytes_read: int = 0
+    bytes_written: int = 0
+    seconds: float = 0
+
+
+class _Tally:
+    def __init__(self) -> None:
+        self.done = self.skipped = self.failed = self.status = 0
+        self.bytes_read = self.bytes_written = 0
+
+    def add(self, outcome: _Outcome) -> None:
+        self.bytes_read += outcome.bytes_read
+        self.bytes_written += outcome.bytes_written
+        if outcome.failure:
+            self.failed += 1
+            self.status = max(self.status, outcome.failure.status)
+        elif outcome.converted:
+            self.done += 1
+        else:
+            self.skipped += 1
+
+    def __str__(self) -> str:
+        before, after = map(terminal.size_text, (self.bytes_read, self.bytes_written))
+        saved = self.bytes_read - self.bytes_written
+        change = f"{terminal.size_text(abs(saved))} {'saved' if saved >= 0 else 'more'}"
+        skipped = f", {self.skipped:,} skipped" if self.skipped else ""
+        written = terminal.count_text(self.done, "file")
+        return f"{written} written, {before} -> {after} ({change}){skipped}, {self.failed:,} failed"
+
+
+def run(settings: Settings, kind: Kind, convert: Converter) -> int:
+    """Return the exit status."""
+    jobs = plan(settings.inputs, settings.output, settings.recursive, kind)
+    _check(settings, jobs)
+    _configure_codec(settings)
+    alone = len(jobs) == 1 and not settings.recursive
+    tally = _Tally()
+    with terminal.progress_bar("tile" if len(jobs) == 1 else "file", not settings.quiet) as bar:
+        for count, outcome in enumerate(_outcomes(jobs, settings, convert, bar), 1):
+            _report(outcome, settings, alone)
+            tally.add(outcome)
+            if bar and len(jobs) > 1:
+                bar(count, len(jobs))
+    if not alone and (tally.failed or not settings.quiet):
+        terminal.say(str(tally))
+    return tally.status
+
+
+def _check(settings: Settings, jobs: list[Job]) -> None:
+    if settings.force and settings.skip_existing:
+        raise UsageError("give -f or --skip-existing, not both")
+    if any(job.output in (files.STDIO, "/dev/stdout") for job in jobs):
+        if settings.as_json:
+            raise UsageError("--json and the file cannot share standard output; give -o FILE")
+        if os.isatty(1):
+            raise UsageError(files.NOT_TO_A_TERMINAL)
+
+
+def _configure_codec(settings: Settings) -> None:
+    from fraczip.native import cache, threads
+
+    if settings.quiet:
+        cache.announce = False
+    if settings.jobs:
+        threads.set_limit(settings.jobs)
+
+
+def _outcomes(
+    jobs: list[Job], settings: Settings, convert: Converter, bar: Progress | None
+) -> Iterable[_Outcome]:
+    from fraczip.native import threads
+
+    if len(jobs) == 1:
+        return [_attempt(settings, convert, bar, jobs[0])]
+    if bar:
+        bar(0, len(jobs))
+    return threads.ordered_map(partial(_attempt, settings, convert, None), jobs)
+
+
+def _attempt(settings: Settings, convert: Converter, bar: Progress | None, job: Job) -> _Outcome:
+    try:
+        return _perform(settings, convert, bar, job)
+    except Exception as error:
+        return _Outcome(job, failure=Failure.of(error))
+
+
+def _perform(settings: Settings, convert: Converter, bar: Progress | None, job: Job) -> _Outcome:
+    if job.refusal:
+        raise FraczipError(job.refusal)
+    overwrite = settings.force or not (job.derived or settings.skip_existing)
+    if not overwrite and is_taken(job):
+        if settings.skip_existing:
+            return _Outcome(job)
+        raise files.already_exists(job.output)
+    if not job.derived:
+        files.check_folder(job.output)
+    start = time.perf_counter()
+    with files.open_input(job.source) as stream:
+        converted = convert(stream, bar)
+        # A pipe has no size, and so counts as saving nothing.
+        bytes_read = stream.seek(0, io.SEEK_END) if stream.seekable() else len(converted.data)
+    if job.derived:
+        with files.writing(job.output):
+            os.makedirs(os.path.dirname(job.output) or os.curdir, exist_ok=True)
+    files.write_output(job.output, converted.data, overwrite=overwrite)
+    seconds = time.perf_counter() - start
+    return _Outcome(
+        job, converted._replace(data=b""), None, bytes_read, len(converted.data), seconds
+    )
+
+
+def _report(outcome: _Outcome, settings: Settings, alone: bool) -> None:
+    job, converted = outcome.job, outcome.converted
+    if outcome.failure:
+        json_keys = {"input": job.source} if settings.as_json else None
+        terminal.report_failure(job.source, outcome.failure, json_keys)
+        return
+    if converted and not settings.quiet:
+        for notice in converted.notices:
+            terminal.notice(job.source, notice)
+    if settings.as_json:
+        record: dict[str, Any] = {"skipped": True}
+        if converted:
+            record = converted.record | {"seconds": round(outcome.seconds, 4)}
+        terminal.print_json({"input": job.source, "output": job.output} | record)
+    elif alone and not settings.quiet:
+        summary = converted.summary if converted else "skipped, as it exists"
+        terminal.say(f"{terminal.label(job.source)} -> {files.output_label(job.output)}: {summary}")

@@ -1,0 +1,106 @@
+"""`fraczip encode`."""
+
+from functools import partial
+from typing import Any, BinaryIO
+
+import click
+
+from fraczip.cli import batch, parts, terminal
+from fraczip.cli.plan import Kind
+from fraczip.errors import UsageError
+from fraczip.images.formats import IMAGE_SUFFIXES, identify
+from fraczip.options import Options, make_options
+
+_TARGETS = ("quality", "size", "bpp", "ratio", "psnr")
+
+
+@click.command(
+    epilog=parts.examples(
+        "fraczip encode photo.jpg                      # writes photo.fzip",
+        "fraczip encode photo.jpg --size 20k -o small.fzip",
+        "fraczip encode scan.png -m quadtree -p tolerance=8",
+        "fraczip encode -r shoot/ -o packed/ --psnr 38",
+    )
+)
+@click.option(
+    "-m",
+    "--method",
+    metavar="NAME",
+    shell_complete=parts.complete_method,
+    help="How to code the picture; `fraczip methods` lists the choices.",
+)
+@parts.target_options
+@click.option(
+    "-e", "--effort", type=int, default=5, metavar="1..9", help="More is slower (default 5)."
+)
+@click.option(
+    "-p",
+    "--param",
+    "params",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Fix one of the method's parameters. Repeatable.",
+)
+@click.option("--keep-metadata", is_flag=True, help="Keep EXIF and XMP, positions and names too.")
+@parts.batch_options
+def encode(
+    method: str | None,
+    effort: int,
+    params: tuple[str, ...],
+    keep_metadata: bool,
+    max_pixels: int,
+    **shared: Any,
+) -> int:
+    """Compress images to .fzip files.
+
+    Give at most one target: -q, --size, --bpp, --ratio or --psnr. An INPUT of - is stdin.
+    """
+    target = {name: shared.pop(name) for name in _TARGETS}
+    options = make_options(method, effort, _parse_params(params), **target)
+    convert = partial(_convert, options, max_pixels, keep_metadata)
+    return batch.run(batch.Settings(**shared), Kind(identify, IMAGE_SUFFIXES, "fzip"), convert)
+
+
+def _parse_params(pairs: tuple[str, ...]) -> dict[str, str]:
+    params = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise UsageError(f"-p takes KEY=VALUE, not {pair!r}; `fraczip methods` lists the keys")
+        params[key.strip()] = value.strip()
+    return params
+
+
+def _convert(
+    options: Options,
+    max_pixels: int,
+    keep_metadata: bool,
+    stream: BinaryIO,
+    progress: terminal.Progress | None,
+) -> batch.Converted:
+    from fraczip import encoder
+    from fraczip.images.read import read_picture
+    from fraczip.metadata import to_chunks
+
+    terminal.silence_library_logs()
+    pixels, metadata, notices = read_picture(
+        stream, max_pixels=max_pixels, keep_metadata=keep_metadata
+    )
+    encoded = encoder.encode(pixels, options, to_chunks(metadata), progress=progress)
+    (height, width), size = pixels.shape[:2], len(encoded.data)
+    bpp, ratio = 8 * size / (width * height), pixels.size / size
+    record = {
+        "method": encoded.method,
+        "width": width,
+        "height": height,
+        "channels": pixels.size // (width * height),
+        "bytes": size,
+        "bpp": bpp,
+        "ratio": ratio,
+        "psnr": encoded.psnr,
+    }
+    summary = (
+        f"{terminal.size_text(size)}, {bpp:.3f} bpp, {ratio:.1f}:1, "
+        f"{terminal.psnr_text(encoded.psnr)} ({encoded.method})"
+    )
+    return batch.Converted(encoded.data, record, summary, notices)

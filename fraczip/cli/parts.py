@@ -1,0 +1,78 @@
+"""Options and help that several commands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from fraczip.options import MAX_PIXELS
+
+Decorator = Callable[[Any], Any]
+
+# Completed as a path but not checked by click: one bad input is not to stop the others.
+PATH = click.Path(readable=False, allow_dash=True)
+
+
+def examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def complete_method(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
+    from fraczip.methods import METHODS
+
+    return [name for name in METHODS if name.startswith(start)]
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+inputs_argument = click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT...")
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print JSON on stdout, one object per line."
+)
+
+max_pixels_option = click.option(
+    "--max-pixels",
+    type=click.IntRange(min=1),
+    default=MAX_PIXELS,
+    metavar="N",
+    help=f"Refuse a picture of more pixels than this (default {MAX_PIXELS // 10**6} million).",
+)
+
+target_options = _together(
+    click.option("-q", "--quality", type=float, metavar="0..100", help="Quality (default 75)."),
+    click.option("--size", metavar="BYTES", help="Largest size of the file: 2500, 20k, 64KiB."),
+    click.option("--bpp", type=float, metavar="BITS", help="Largest size, in bits per pixel."),
+    click.option("--ratio", type=float, metavar="N", help="Least ratio against 8-bit raw pixels."),
+    click.option("--psnr", type=float, metavar="DB", help="Least PSNR of the decoded picture."),
+)
+
+# These fill batch.Settings, but for --max-pixels.
+batch_options = _together(
+    inputs_argument,
+    click.option(
+        "-o", "--output", type=PATH, metavar="FILE|DIR|-", help="Where to write; - is stdout."
+    ),
+    click.option("-f", "--force", is_flag=True, help="Overwrite outputs that -o did not name."),
+    click.option("--skip-existing", is_flag=True, help="Skip an input whose output exists."),
+    click.option(
+        "-r", "--recursive", is_flag=True, help="Take the files in folders, at any depth."
+    ),
+    click.option(
+        "-j",
+        "--jobs",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Threads to use (default: one per core).",
+    ),
+    max_pixels_option,
+    json_option,
+    click.option("--quiet", is_flag=True, help="Print nothing on stderr but errors."),
+)

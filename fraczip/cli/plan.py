@@ -1,0 +1,140 @@
+"""From the command line's inputs and -o to a list of jobs, before any work starts."""
+
+import os
+import stat
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from fraczip.cli.files import STDIO, TEMPORARY_PREFIX, is_stream
+from fraczip.cli.terminal import os_cause
+from fraczip.errors import UsageError
+from fraczip.images.formats import HEAD_BYTES, WRITABLE, suffix_of
+
+
+class Kind(NamedTuple):
+    """The files that a command takes from a folder, and the suffix of those that it makes."""
+
+    recognises: Callable[[bytes], object]  # By a file's first bytes.
+    input_suffixes: Collection[str]
+    output_suffix: str
+
+
+class Job(NamedTuple):
+    source: str
+    output: str = ""
+    derived: bool = True  # We chose the output's name, so it is not overwritten without -f.
+    refusal: str = ""  # Why the job fails without being tried.
+
+
+def plan(inputs: Sequence[str], output: str | None, recursive: bool, kind: Kind) -> list[Job]:
+    several = len(inputs) > 1 or (recursive and os.path.isdir(inputs[0]))
+    if output == "":
+        raise UsageError("-o needs a name")
+    if STDIO in inputs and (several or (output and _is_folder(output, several))):
+        raise UsageError("standard input has no name: give it alone, with -o FILE or -o -")
+    folder = output if output and _is_folder(output, several) else None
+    jobs = []
+    for found, relative in _sources(inputs, recursive, kind):
+        if found.refusal:
+            jobs.append(found)
+        elif folder is None and (output or found.source == STDIO):
+            jobs.append(Job(found.source, output or STDIO, derived=False))
+        else:
+            path = os.path.join(folder, relative) if folder else found.source
+            jobs.append(Job(found.source, f"{os.path.splitext(path)[0]}.{kind.output_suffix}"))
+    return _protect_inputs(_refuse_collisions(jobs))
+
+
+def _is_folder(output: str, several: bool) -> bool:
+    if output != STDIO and (os.path.isdir(output) or output.endswith(("/", os.sep))):
+        return True
+    if not several or output == os.devnull:
+        return False
+    if output == STDIO or os.path.exists(output) or suffix_of(output) in (*WRITABLE, "fzip"):
+        raise UsageError(f"several inputs cannot share the output {output}; give -o a folder")
+    return True
+
+
+def _sources(inputs: Sequence[str], recursive: bool, kind: Kind) -> Iterator[tuple[Job, str]]:
+    """Yield each input file, with its path under an output folder."""
+    for name in inputs:
+        if name == STDIO or not os.path.isdir(name):
+            yield Job(name, refusal=_why_absent(name)), os.path.basename(name)
+        elif recursive:
+            yield from ((job, os.path.relpath(job.source, name)) for job in _walk(name, kind))
+        else:
+            yield Job(name, refusal="it is a folder; use -r for the files in it"), ""
+
+
+def _why_absent(name: str) -> str:
+    try:
+        if name != STDIO:
+            os.stat(name)
+    except OSError as error:
+        return os_cause(error)
+    return ""
+
+
+def _walk(top: str, kind: Kind) -> Iterator[Job]:
+    """Links to folders are not followed, so loops end and nothing outside the tree is visited."""
+    unreadable: list[OSError] = []
+    for folder, subfolders, names in os.walk(top, onerror=unreadable.append):
+        subfolders.sort()
+        for name in sorted(names):
+            if not name.startswith(TEMPORARY_PREFIX) and _wanted(os.path.join(folder, name), kind):
+                yield Job(os.path.join(folder, name))
+    yield from (Job(error.filename, refusal=os_cause(error)) for error in unreadable)
+
+
+def _wanted(path: str, kind: Kind) -> bool:
+    """A file that is one of ours by name alone is wanted too, so that its damage is reported."""
+    # macOS keeps the attributes of photo.jpg in ._photo.jpg.
+    named_so = suffix_of(path) in kind.input_suffixes and os.path.basename(path)[:2] != "._"
+    try:
+        if not stat.S_ISREG(os.stat(path).st_mode):
+            return False
+        with open(path, "rb", buffering=0) as file:
+            return named_so or bool(kind.recognises(file.read(HEAD_BYTES)))
+    except OSError:
+        return named_so
+
+
+def _refuse_collisions(jobs: list[Job]) -> list[Job]:
+    """An input that is named twice is done once."""
+    kept, writers = [], dict[str, Job]()
+    for job in jobs:
+        first = job
+        if job.derived and not job.refusal:
+            first = writers.setdefault(os.path.realpath(job.output), job)
+        if first is job:
+            kept.append(job)
+        elif os.path.realpath(first.source) != os.path.realpath(job.source):
+            raise UsageError(
+                f"{first.source} and {job.source} would both be written to {job.output}; "
+                "rename one, or give each its own -o"
+            )
+    return kept
+
+
+def _protect_inputs(jobs: list[Job]) -> list[Job]:
+    sources = {_identity(0 if job.source == STDIO else job.source) for job in jobs} - {None}
+    return [
+        job._replace(refusal=f"the output {job.output} is an input, and is never overwritten")
+        if _identity(1 if job.output == STDIO else job.output) in sources
+        else job
+        for job in jobs
+    ]
+
+
+def _identity(file: str | int) -> tuple[int, int] | None:
+    """Return what a regular file has in common under all of its names."""
+    try:
+        status = os.stat(file)
+    except OSError:
+        return None
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+def is_taken(job: Job) -> bool:
+    """Say whether writing the job's output would replace a file."""
+    return os.path.lexists(job.output) and not is_stream(job.output)

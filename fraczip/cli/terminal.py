@@ -1,0 +1,186 @@
+"""What the user sees. Data goes to stdout; errors, notices, summaries and bars go to stderr."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from fraczip.errors import FraczipError, UsageError
+
+Progress = Callable[[int, int], None]  # Called with the work done and the work in all.
+
+_bars: list[Any] = []
+
+
+class Failure(NamedTuple):
+    """Why an input failed, in one line, and the exit status that follows."""
+
+    cause: str
+    status: int = 1
+
+    @staticmethod
+    def of(error: Exception) -> Failure:
+        if isinstance(error, FraczipError):
+            return Failure(str(error), 2 if isinstance(error, UsageError) else 1)
+        if isinstance(error, OSError):
+            return Failure(os_cause(error))
+        if isinstance(error, MemoryError):
+            return Failure("not enough memory; a lower -j needs less")
+        if sys.flags.dev_mode:
+            raise error
+        return Failure(f"internal error, {error!r}; set PYTHONDEVMODE=1 to see where")
+
+
+def os_cause(error: OSError) -> str:
+    cause = error.strerror or str(error)
+    return cause[:1].lower() + cause[1:]
+
+
+def prepare() -> None:
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+    warnings.filterwarnings("ignore", module=r"PIL\.|imageio\.|tifffile\.")
+
+
+def silence_library_logs() -> None:
+    """Pillow and tifffile log what they then raise, and an error is to be one line."""
+    import logging
+
+    for name in ("PIL", "tifffile"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+
+
+def finish() -> None:
+    """Discard output that could not be written, or Python would complain of it again at exit."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def printable(text: str) -> str:
+    """Escape what would break a line or steer a terminal, and bytes that are not UTF-8."""
+    return text if text.isprintable() else "".join(map(_escape, text))
+
+
+def _escape(character: str) -> str:
+    if character.isprintable() or character in "\u00a0\u202f\u3000":  # Spaces, as in dated names.
+        return character
+    if "\udc80" <= character <= "\udcff":
+        return f"\\x{ord(character) - 0xDC00:02x}"
+    return character.encode("unicode_escape").decode()
+
+
+def say(message: str) -> None:
+    """Print one line on stderr."""
+    if sys.stderr:
+        with contextlib.suppress(OSError):  # A lost log is no reason to stop a batch.
+            _print(printable(message), sys.stderr)
+
+
+def error(message: str) -> None:
+    say(f"fraczip: {message}")
+
+
+def notice(name: str, message: str) -> None:
+    say(f"fraczip: {label(name)}: note: {message}")
+
+
+def report_failure(name: str, failure: Failure, json_keys: dict[str, Any] | None) -> None:
+    """Under --json, `json_keys` are those that name the input."""
+    error(f"{label(name)}: {failure.cause}")
+    if json_keys:
+        print_json(json_keys | {"error": failure.cause})
+
+
+def label(name: str) -> str:
+    return "standard input" if name == "-" else name
+
+
+def print_line(line: str = "") -> None:
+    """Print one line on stdout."""
+    _print(printable(line), sys.stdout)
+
+
+def print_json(record: Mapping[str, object]) -> None:
+    import json
+
+    print_line(json.dumps(_strict(record), allow_nan=False))
+
+
+def _strict(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {key: _strict(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """Print names on the left and figures on the right. The first row is the heading."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    for name, *figures in cells:
+        columns = [figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True)]
+        print_line("  ".join([name + " " * (widths[0] - _width(name)), *columns]))
+
+
+def _width(text: str) -> int:
+    from unicodedata import combining, east_asian_width
+
+    return sum(0 if combining(c) else 2 if east_asian_width(c) in "WF" else 1 for c in text)
+
+
+def _print(line: str, stream: Any) -> None:
+    for bar in _bars:
+        bar.clear()
+    print(line, file=stream, flush=True)
+
+
+def size_text(count: int) -> str:
+    """Return a number of bytes in the decimal units that --size takes."""
+    for unit, scale in (("GB", 10**9), ("MB", 10**6)):
+        if abs(count) >= scale:
+            return f"{count / scale:.2f} {unit}"
+    return f"{count:,} bytes"
+
+
+def psnr_text(psnr: float) -> str:
+    return f"{psnr:.2f} dB" if math.isfinite(psnr) else "exact"
+
+
+def count_text(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@contextlib.contextmanager
+def progress_bar(unit: str, wanted: bool) -> Iterator[Progress | None]:
+    """Show a bar with the time left, if stderr is a terminal and the work has several parts."""
+    if not (wanted and sys.stderr and sys.stderr.isatty()):
+        yield None
+        return
+    bar = None
+
+    def advance(done: int, total: int) -> None:
+        nonlocal bar
+        if total < 2:
+            return
+        if bar is None:
+            from tqdm import tqdm
+
+            bar = tqdm(total=total, unit=unit, leave=False, miniters=1)
+            _bars.append(bar)
+        if done < bar.n or total != bar.total:  # The search for a target has begun another try.
+            bar.reset(total)
+        bar.update(done - bar.n)
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            _bars.remove(bar)
+            bar.close()

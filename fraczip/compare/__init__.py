@@ -1,0 +1,1 @@
+"""Measure how close other pictures are to an original."""

@@ -1,0 +1,99 @@
+"""PSNR and SSIM as scikit-image computes them, extended to alpha and to tiny pictures."""
+
+from typing import NamedTuple
+
+import numpy as np
+from skimage.metrics import structural_similarity
+
+from fraczip.errors import FraczipError
+from fraczip.images.picture import (
+    Picture,
+    colour_channels,
+    flatten,
+    grey_to_rgb,
+    has_alpha,
+    is_grey,
+    strips,
+)
+from fraczip.images.srgb import to_srgb
+from fraczip.quality import psnr
+
+_WINDOW = 7  # scikit-image's default.
+_LEAST_WINDOW = 3  # One pixel has no variance.
+
+
+class Score(NamedTuple):
+    """The figures of one row of `compare`, under its JSON keys."""
+
+    bytes: int
+    bpp: float
+    ratio: float
+    psnr: float
+    ssim: float
+
+
+def score(original: Picture, candidate: Picture, size: int) -> Score:
+    """Measure a candidate whose file is `size` bytes long."""
+    reference, other = comparable(original, candidate)
+    height, width = reference.shape[:2]
+    bpp, ratio = 8 * size / (width * height), original.pixels.size / size
+    return Score(size, bpp, ratio, psnr(reference, other), ssim(reference, other))
+
+
+def comparable(original: Picture, candidate: Picture) -> tuple[np.ndarray, np.ndarray]:
+    """Bring two pictures to the same colour space and the same channels."""
+    if original.pixels.shape[:2] != candidate.pixels.shape[:2]:
+        raise FraczipError(f"it is {_size(candidate)}, and the original is {_size(original)}")
+    if original.metadata.colour() != candidate.metadata.colour():
+        original, candidate = to_srgb(original), to_srgb(candidate)
+    first, second = original.pixels, candidate.pixels
+    if has_alpha(first) != has_alpha(second):
+        first, second = flatten(first), flatten(second)
+    if is_grey(first) != is_grey(second):
+        first, second = grey_to_rgb(first), grey_to_rgb(second)
+    return first, second
+
+
+def ssim(original: np.ndarray, other: np.ndarray) -> float:
+    """Return the mean SSIM over the colour channels of the pixels that the original shows.
+
+    The window shrinks to fit a small picture, and a side under 3 pixels repeats its edge.
+    """
+    original, other = _padded(original), _padded(other)
+    height, width = original.shape[:2]
+    margin = (min(_WINDOW, height, width) - 1) // 2
+    total, count = 0.0, 0
+    for centres in strips(height - 2 * margin, width):
+        rows = slice(centres.start, centres.stop + 2 * margin)
+        values = _local_ssim(original[rows], other[rows], margin)
+        total, count = total + values.sum(), count + values.size
+    if count == 0 and original[..., -1].any():  # All that shows lies on the border.
+        border = ((margin, margin), (margin, margin), (0, 0))
+        return ssim(np.pad(original, border), np.pad(other, border))
+    return float(total / count) if count else 1.0
+
+
+def _local_ssim(original: np.ndarray, other: np.ndarray, margin: int) -> np.ndarray:
+    """Return the SSIM of each window that lies inside the strip and is centred on a shown pixel."""
+    shown = original[..., -1] > 0 if has_alpha(original) else np.ones(original.shape[:2], bool)
+    _, values = structural_similarity(
+        colour_channels(original) * shown[..., None],
+        colour_channels(other) * shown[..., None],
+        win_size=2 * margin + 1,
+        data_range=255,
+        channel_axis=2,
+        full=True,
+    )
+    inside = np.s_[margin:-margin, margin:-margin]
+    return values[inside][shown[inside]]
+
+
+def _padded(pixels: np.ndarray) -> np.ndarray:
+    pixels = np.atleast_3d(pixels)
+    below, right = (max(0, _LEAST_WINDOW - side) for side in pixels.shape[:2])
+    return np.pad(pixels, ((0, below), (0, right), (0, 0)), "edge") if below or right else pixels
+
+
+def _size(picture: Picture) -> str:
+    height, width = picture.pixels.shape[:2]
+    return f"{width}x{height}"
