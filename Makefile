@@ -1,0 +1,43 @@
+# Every target sets up .venv by itself. All it needs is Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+FRACZIP := $(BIN)/fraczip
+SAMPLES := camera astronaut text fern
+
+.PHONY: demo test test-full lint clean
+.DELETE_ON_ERROR:
+
+demo: $(VENV)/.installed
+	@mkdir -p demo
+	$(FRACZIP) encode $(SAMPLES:%=samples/%.png) --ratio 30 -o demo/ --force
+	$(FRACZIP) decode $(SAMPLES:%=demo/%.fzip) --force
+	$(FRACZIP) decode demo/fern.fzip --scale 2 -o demo/fern-2x.png
+	@set -e; for name in $(SAMPLES); do \
+		echo; echo "$(FRACZIP) compare samples/$$name.png demo/$$name.fzip"; \
+		$(FRACZIP) compare samples/$$name.png demo/$$name.fzip; \
+	done
+	@echo; echo "The restored pictures are in demo/, and their originals in samples/."
+
+test: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 -m "not slow"
+
+test-full: $(VENV)/.installed-dev
+	$(BIN)/pytest -n 2 -m slow
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf demo build dist .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@
