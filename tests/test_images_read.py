@@ -121,7 +121,7 @@ def test_each_kind_of_transparency_is_exact(data, expected):
         b"P5 3 1 # ten bits\n1000\n" + struct.pack(">3H", 0, 200, 1000),
         tiff(np.array([[0, 13107, 65535]], ">u2")),
         tiff(np.array([[65535, 52428, 0]], "u2"), photometric="miniswhite"),
-        tiff(np.array([[0, 8e8, 4e9]], "u4")),
+        tiff(np.array([[0, 0x33333333, 0xFFFFFFFF]], "u4")),
         tiff(np.array([[-100, 0, 400]], "i2")),
         tiff(np.array([[np.nan, 0.2, np.inf]], "f4")),
         tiff(np.array([[0, 200, 1000]], "f4")),
@@ -134,6 +134,14 @@ def test_deep_samples_are_scaled_with_a_notice(data):
     result = read(data)
     assert result.pixels.tolist() == [[0, 51, 255]]
     assert "scaled to 8 bits" in result.notices[0]
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("kind", ["i1", "i2", "i4", "f2", "f4", "f8"])
+def test_signed_tiff_samples_in_either_byte_order(kind, order, compression):
+    data = tiff(np.array([[-20, 0, 80]], order + kind), compression=compression)
+    assert read(data).pixels.tolist() == [[0, 51, 255]]
 
 
 @pytest.mark.parametrize("planar", ["contig", "separate"])

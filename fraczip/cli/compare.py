@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 @click.argument("candidates", nargs=-1, required=True, type=parts.PATH, metavar="CANDIDATE...")
 @parts.max_pixels_option
 @parts.json_option
-def compare(original: str, candidates: tuple[str, ...], max_pixels: int, as_json: bool) -> int:
+def compare(
+    original: str, candidates: tuple[str, ...], max_pixels: int | None, as_json: bool
+) -> int:
     """Measure size, PSNR and SSIM against an original.
 
     A CANDIDATE is a .fzip file or any image.
@@ -54,7 +56,7 @@ def compare(original: str, candidates: tuple[str, ...], max_pixels: int, as_json
     return status
 
 
-def load(name: str, max_pixels: int) -> tuple[Picture, int]:
+def load(name: str, max_pixels: int | None) -> tuple[Picture, int]:
     """Return the picture in a .fzip file or an image, and the file's size."""
     from fraczip.images.read import read_picture
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import click
 
-from fraczip.cli import batch, files, parts, terminal
-from fraczip.cli.plan import Kind
+from fraczip.cli import files, parts, terminal
 from fraczip.errors import UsageError
 from fraczip.images.formats import WRITABLE, Format, suffix_of
 
 if TYPE_CHECKING:
+    from fraczip.cli.batch import Converted
     from fraczip.images.picture import Picture
 
 
@@ -42,12 +42,15 @@ if TYPE_CHECKING:
 )
 @parts.batch_options
 def decode(
-    suffix: str | None, scale: float, iterations: int | None, max_pixels: int, **shared: Any
+    suffix: str | None, scale: float, iterations: int | None, max_pixels: int | None, **shared: Any
 ) -> int:
     """Restore .fzip files to images.
 
     An INPUT of - is stdin.
     """
+    from fraczip.cli import batch
+    from fraczip.cli.plan import Kind
+
     if not 0 < scale < math.inf:
         raise UsageError(f"--scale must be a number above 0, not {scale:g}")
     settings = batch.Settings(**shared)
@@ -81,7 +84,8 @@ def _suffix_for(output: str | None) -> str:
 
 def _convert(
     target: Format, how: dict[str, Any], stream: BinaryIO, progress: terminal.Progress | None
-) -> batch.Converted:
+) -> Converted:
+    from fraczip.cli.batch import Converted
     from fraczip.images.write import write_picture
 
     picture = decode_picture(files.read_fzip(stream), progress=progress, **how)
@@ -89,4 +93,4 @@ def _convert(
     height, width = picture.pixels.shape[:2]
     record = {"format": target.name.lower(), "width": width, "height": height, "bytes": len(data)}
     summary = f"{width}x{height} {target.name}, {terminal.size_text(len(data))}"
-    return batch.Converted(data, record, summary, notices)
+    return Converted(data, record, summary, notices)

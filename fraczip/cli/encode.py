@@ -1,15 +1,19 @@
 """`fraczip encode`."""
 
+from __future__ import annotations
+
 from functools import partial
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import click
 
-from fraczip.cli import batch, parts, terminal
-from fraczip.cli.plan import Kind
+from fraczip.cli import parts, terminal
 from fraczip.errors import UsageError
 from fraczip.images.formats import IMAGE_SUFFIXES, identify
-from fraczip.options import Options, make_options
+
+if TYPE_CHECKING:
+    from fraczip.cli.batch import Converted
+    from fraczip.options import Options
 
 _TARGETS = ("quality", "size", "bpp", "ratio", "psnr")
 
@@ -48,13 +52,17 @@ def encode(
     effort: int,
     params: tuple[str, ...],
     keep_metadata: bool,
-    max_pixels: int,
+    max_pixels: int | None,
     **shared: Any,
 ) -> int:
     """Compress images to .fzip files.
 
     Give at most one target: -q, --size, --bpp, --ratio or --psnr. An INPUT of - is stdin.
     """
+    from fraczip.cli import batch
+    from fraczip.cli.plan import Kind
+    from fraczip.options import make_options
+
     target = {name: shared.pop(name) for name in _TARGETS}
     options = make_options(method, effort, _parse_params(params), **target)
     convert = partial(_convert, options, max_pixels, keep_metadata)
@@ -73,12 +81,13 @@ def _parse_params(pairs: tuple[str, ...]) -> dict[str, str]:
 
 def _convert(
     options: Options,
-    max_pixels: int,
+    max_pixels: int | None,
     keep_metadata: bool,
     stream: BinaryIO,
     progress: terminal.Progress | None,
-) -> batch.Converted:
+) -> Converted:
     from fraczip import encoder
+    from fraczip.cli.batch import Converted
     from fraczip.images.read import read_picture
     from fraczip.metadata import to_chunks
 
@@ -103,4 +112,4 @@ def _convert(
         f"{terminal.size_text(size)}, {bpp:.3f} bpp, {ratio:.1f}:1, "
         f"{terminal.psnr_text(encoded.psnr)} ({encoded.method})"
     )
-    return batch.Converted(encoded.data, record, summary, notices)
+    return Converted(encoded.data, record, summary, notices)

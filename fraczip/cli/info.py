@@ -21,7 +21,7 @@ _CHANNELS = {1: "grey", 2: "grey and alpha", 3: "RGB", 4: "RGB and alpha"}
 @click.option("--verify", is_flag=True, help="Also decode the whole picture.")
 @parts.max_pixels_option
 @parts.json_option
-def info(inputs: tuple[str, ...], verify: bool, max_pixels: int, as_json: bool) -> int:
+def info(inputs: tuple[str, ...], verify: bool, max_pixels: int | None, as_json: bool) -> int:
     """Describe .fzip files, and check their length and checksum."""
     status = 0
     for name in inputs:
@@ -36,7 +36,7 @@ def info(inputs: tuple[str, ...], verify: bool, max_pixels: int, as_json: bool) 
     return status
 
 
-def _describe(name: str, verify: bool, max_pixels: int) -> dict[str, Any]:
+def _describe(name: str, verify: bool, max_pixels: int | None) -> dict[str, Any]:
     from fraczip import container
 
     with files.open_input(name) as stream:

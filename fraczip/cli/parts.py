@@ -5,8 +5,6 @@ from typing import Any
 
 import click
 
-from fraczip.options import MAX_PIXELS
-
 Decorator = Callable[[Any], Any]
 
 # Completed as a path but not checked by click: one bad input is not to stop the others.
@@ -41,9 +39,8 @@ json_option = click.option(
 max_pixels_option = click.option(
     "--max-pixels",
     type=click.IntRange(min=1),
-    default=MAX_PIXELS,
     metavar="N",
-    help=f"Refuse a picture of more pixels than this (default {MAX_PIXELS // 10**6} million).",
+    help="Refuse a picture of more pixels than this (default 300 million).",
 )
 
 target_options = _together(

@@ -25,5 +25,7 @@ def _range(samples: np.ndarray, bits: int) -> tuple[float, float]:
     high = float(samples.max(where=finite, initial=0))
     if samples.dtype.kind == "f" or low < 0:
         return low, max(high, 1)
+    if high >= 1 << 24:
+        return 0, np.iinfo(samples.dtype).max
     # 32-bit files seldom fill their range: most hold 16-bit data.
     return 0, max(high, 2 ** min(bits, 16) - 1)

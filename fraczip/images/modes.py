@@ -11,11 +11,21 @@ from fraczip.images.headers import Header
 from fraczip.images.picture import strips
 
 _TAG = ExifTags.Base
+_UNSIGNED, _SIGNED = 1, 2  # TIFF's SampleFormat
+_NATIVE_ORDER = {"F;32BF": "F;32NF", "I;16BS": "I;16NS", "I;32BS": "I;32NS"}
+
+
+def mend_byte_order(image: ImageFile.ImageFile) -> None:
+    """Call before loading. libtiff swaps these samples' bytes, and Pillow would swap them back."""
+    for index, tile in enumerate(image.tile):
+        if tile.codec_name == "libtiff" and isinstance(tile.args, tuple):
+            layout, *rest = tile.args
+            image.tile[index] = tile._replace(args=(_NATIVE_ORDER.get(layout, layout), *rest))
 
 
 def to_pixels(image: Image.Image, header: Header, icc: bytes, stream: BinaryIO) -> np.ndarray:
     key = image.info.get("transparency")
-    if image.mode == "F" or image.mode.startswith("I"):
+    if image.mode == "F" or image.mode.startswith("I") or _sample_format(image) == _SIGNED:
         return _deep_grey(image, header.bits, key)
     if image.mode in ("CMYK", "LAB"):
         return _gather(image, _print_to_rgb(image.mode, icc))
@@ -51,12 +61,18 @@ def _deep_grey(image: Image.Image, bits: int, key: int | None) -> np.ndarray:
     tags = getattr(image, "tag_v2", None)
     if tags is None:
         bits = 16  # Only from TIFF does Pillow pass on 12-bit samples as they are.
-    elif image.mode == "I" and tags.get(_TAG.SampleFormat, (1,))[0] == 1:
+    elif image.mode == "I" and _sample_format(image) == _UNSIGNED:
         samples = samples.view(np.uint32)
+    elif image.mode == "L":
+        samples = samples.view(np.int8)
     grey = to_8_bits(samples, bits)
     if tags is not None and tags.get(_TAG.PhotometricInterpretation) == 0:  # Zero is white.
         np.invert(grey, out=grey)
     return grey if key is None else _with_key(grey, samples == key)
+
+
+def _sample_format(image: Image.Image) -> int:
+    return getattr(image, "tag_v2", {}).get(_TAG.SampleFormat, (_UNSIGNED,))[0]
 
 
 def _with_key(pixels: np.ndarray, transparent: np.ndarray) -> np.ndarray:

@@ -6,28 +6,29 @@ from typing import BinaryIO
 
 from PIL import ExifTags, Image, ImageFile
 
-from fraczip.container import MAGIC, check_pixels
+from fraczip.container import MAGIC, MAX_PIXELS, check_pixels
 from fraczip.errors import FraczipError
 from fraczip.images import exif
 from fraczip.images.depth import depth_notice
 from fraczip.images.formats import HEAD_BYTES, READABLE, identify
 from fraczip.images.headers import read_header
-from fraczip.images.modes import to_pixels
+from fraczip.images.modes import mend_byte_order, to_pixels
 from fraczip.images.picture import Picture, is_grey
 from fraczip.metadata import MAX_BYTES
-from fraczip.options import MAX_PIXELS
 
 _FIRST_ONLY = "it holds several frames or pages; only the first was read"
 _CLEARER = {
     "not identified by this driver": "its header is not valid",
     "cannot load this image": "it holds no pixels",
+    "`tifffile` can not handle the given uri.": "its header is not valid",
 }
 
 
 def read_picture(
-    stream: BinaryIO, *, max_pixels: int = MAX_PIXELS, keep_metadata: bool = False
+    stream: BinaryIO, *, max_pixels: int | None = None, keep_metadata: bool = False
 ) -> Picture:
     """Read by content. The stream need not be seekable, and is left open."""
+    max_pixels = max_pixels or MAX_PIXELS
     head = stream.read(HEAD_BYTES)
     kind = identify(head)
     if kind is None:
@@ -89,6 +90,7 @@ def _read(
 
         return read_unusual_tiff(stream, max_pixels)
     check_pixels(image.width, image.height, max_pixels)
+    mend_byte_order(image)
     picture = _first_frame(image, stream, kind, keep_metadata)
     try:
         return picture, getattr(image, "is_animated", False)
