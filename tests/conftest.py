@@ -1,4 +1,9 @@
+import sys
+
+import pytest
 from hypothesis import HealthCheck, settings
+
+from fraczip.native import build
 
 settings.register_profile(
     "seeded",
@@ -9,3 +14,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_silent_fallback():
+    """The fallback gives right results, so only this would show that the compiler is broken."""
+    yield
+    assert build.chosen() == "numba" or "fraczip.native.fallback" not in sys.modules

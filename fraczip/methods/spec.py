@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import importlib
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
 from fraczip.errors import UsageError
@@ -101,7 +102,7 @@ class Coded(NamedTuple):
     data: bytes
     # Values that the encoder chose, for the header. They are recorded only where all tiles agree,
     # so what a decoder needs of them also goes into `data`.
-    chosen: Params = {}
+    chosen: Params = MappingProxyType({})
 
 
 class Frame(NamedTuple):

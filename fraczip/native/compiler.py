@@ -36,10 +36,15 @@ def adapt_numba() -> None:
     def skip(*_: Any) -> None:
         return None
 
+    def link_only(library: Any, name: str) -> int:
+        library._ensure_finalized()
+        return 1  # An address that is never called.
+
     codegen.CPUCodeLibrary._optimize_functions = skip
     codegen.CPUCodeLibrary._optimize_final_module = skip
     codegen.JITCodeLibrary._finalize_specific = skip
-    codegen.JITCodeLibrary.get_pointer_to_function = lambda library, name: 1
+    codegen.JITCPUCodegen.set_env = skip
+    codegen.JITCodeLibrary.get_pointer_to_function = link_only
 
     # Kernels use no negative indices, and testing for them keeps LLVM from vectorising loops.
     def plain_index(context: Any, builder: Any, kind: Any, index: Any, size: Any) -> Any:

@@ -28,7 +28,7 @@ def compile_kernel(
     request = (function.__module__, function.__name__, fingerprint(function), layouts, form)
     with _lock:
         # The process leaves when it has been idle, so the first try may find it gone.
-        status, reply = _ask(request) or _ask(request) or ("unavailable", None)
+        status, reply = _ask(request) or _ask(request) or ("unavailable", ("", None))
     if status == "unavailable":
         raise build.UnavailableError
     if status == "failed":
