@@ -29,7 +29,9 @@ MAPS = Parameter(
     settles_size=True,
 )
 SIDES = (2, 4, 8, 16, 32, 64)
-MIN_RANGE = Parameter("min_range", "Side of the smallest range", only=SIDES)
+MIN_RANGE = Parameter(
+    "min_range", "Side of the smallest range", only=SIDES, unset="2; 4 with tolerance or maps"
+)
 MAX_RANGE = Parameter("max_range", "Side of the largest range", only=SIDES, default=64)
 SEARCH = Parameter(
     "search",
@@ -38,11 +40,11 @@ SEARCH = Parameter(
     0,
     1024,
     words=("full",),
-    by_effort=(3, 3, 7, 7, 7, 7, 7, 15, 15),
+    by_effort=(3, 3, 5, 7, 7, 11, 15, 15, 23),
 )
 ISOMETRIES = Parameter(
     "isometries",
     "How many flips and turns of a domain to try",
     only=(1, 2, 4, 8),
-    by_effort=(1, 1, 1, 1, 1, 2, 4, 4, 8),
+    by_effort=(1, 1, 1, 1, 1, 1, 1, 4, 8),
 )

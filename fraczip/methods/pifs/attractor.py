@@ -1,0 +1,176 @@
+"""Decoding: apply all the maps to an image, again and again."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fraczip.colour import MIDDLE, PEAK
+from fraczip.methods.pifs.maps import (
+    COLUMN,
+    CONTRAST,
+    CONTRAST_BITS,
+    HEIGHT,
+    ISOMETRY,
+    LEFT,
+    MAX_SIDE,
+    MEAN,
+    POOL,
+    ROW,
+    TOP,
+    WIDTH,
+    domain_position,
+)
+from fraczip.methods.pifs.pools import GUARD, ORIGIN, Kind, Pools, fill_pool, new_pools
+from fraczip.native import Const, inline, kernel
+from fraczip.native.simd import (
+    Vector,
+    cast,
+    clamp,
+    load,
+    maximum,
+    minimum,
+    ramp,
+    splat,
+    store,
+    total,
+)
+
+LANES = 8
+FULL_WEIGHT = 32  # Of a range along one axis, away from its edges.
+
+
+class Attractor:
+    """A plane on its way to the fixed point of some maps."""
+
+    def __init__(self, kinds: Sequence[Kind], height: int, width: int, zoom: int = 1) -> None:
+        self.zoom = zoom
+        self.pools = new_pools(kinds, height, width, zoom)
+        self.plane = np.full((height * zoom, width * zoom), MIDDLE, np.int16)
+        side = (MAX_SIDE + 2 * GUARD) * zoom
+        self.turned = np.zeros((side, side + LANES), np.int16)
+
+    def iterate(self, maps: np.ndarray, count: int, overlapped: int = 0) -> np.ndarray:
+        """Apply the maps `count` times. In the last `overlapped` of these, each map also paints a
+        little beyond its range and neighbours fade into one another, which hides their edges."""
+        maps = maps.copy()
+        maps[:, [TOP, LEFT, HEIGHT, WIDTH, ROW, COLUMN]] *= self.zoom
+        used = np.flatnonzero(np.bincount(maps[maps[:, CONTRAST] != 0, POOL])).tolist()
+        for remaining in range(count, 0, -1):
+            for pool in used:
+                fill_pool(self.pools, pool, self.plane)
+            if remaining > overlapped:
+                _paint(maps, self.pools, self.turned, self.plane)
+            else:
+                sums = np.zeros((2, self.plane.shape[0], self.plane.shape[1] + LANES), np.int32)
+                _paint_overlapped(maps, self.pools, self.turned, self.zoom, sums, self.plane)
+        return self.plane
+
+
+@inline
+def _domain(
+    entry: np.ndarray, pools: Pools, turned: np.ndarray, extra_y: int, extra_x: int
+) -> tuple[np.ndarray, int, int]:
+    """Return an array, and where in it the domain lies the right way round, with a rim."""
+    top, left = pools.layout[entry[POOL], ORIGIN] + entry[ROW], pools.border + entry[COLUMN]
+    if not entry[ISOMETRY]:
+        return pools.atlas, top, left
+    height, width = entry[HEIGHT], entry[WIDTH]
+    for y in range(-extra_y, height + extra_y):
+        for x in range(-extra_x, width + extra_x):
+            row, column = domain_position(y, x, height, width, entry[ISOMETRY])
+            turned[extra_y + y, extra_x + x] = pools.atlas[top + row, left + column]
+    return turned, extra_y, extra_x
+
+
+@inline
+def _brightness(entry: np.ndarray, source: np.ndarray, top: int, left: int, lanes: Const) -> int:
+    """Return the paper's o, in fixed point and with the rounding: range = s * domain + o."""
+    sums = splat(np.int32(0), lanes)
+    grand_total = 0
+    for y in range(top, top + entry[HEIGHT]):
+        for x in range(left, left + entry[WIDTH], lanes):
+            sums += cast(load(source, (y, x), lanes), np.int32)
+        if y & 63 == 63:  # A zoomed range would overflow the lanes.
+            grand_total, sums = grand_total + total(sums), sums & 0
+    area = entry[HEIGHT] * entry[WIDTH]
+    domain_mean = (grand_total + total(sums) + area // 2) // area
+    return (entry[MEAN] << CONTRAST_BITS) - entry[CONTRAST] * domain_mean + (1 << CONTRAST_BITS - 1)
+
+
+@inline
+def _mapped(domain: Vector, contrast: int, brightness: int) -> Vector:
+    return clamp(cast(domain, np.int32) * contrast + brightness >> CONTRAST_BITS, 0, PEAK)
+
+
+@inline
+def _paint_range(
+    entry: np.ndarray, source: np.ndarray, top: int, left: int, plane: np.ndarray, lanes: Const
+) -> None:
+    brightness, contrast = _brightness(entry, source, top, left, lanes), entry[CONTRAST]
+    range_top, range_left, width = entry[TOP], entry[LEFT], entry[WIDTH]
+    for y in range(entry[HEIGHT]):
+        for x in range(0, width, lanes):
+            pixels = _mapped(load(source, (top + y, left + x), lanes), contrast, brightness)
+            store(plane, (range_top + y, range_left + x), pixels)
+
+
+@kernel
+def _paint(maps: np.ndarray, pools: Pools, turned: np.ndarray, plane: np.ndarray) -> None:
+    for entry in maps:
+        source, top, left = _domain(entry, pools, turned, 0, 0)
+        if entry[WIDTH] % 8 == 0:
+            _paint_range(entry, source, top, left, plane, 8)
+        elif entry[WIDTH] % 4 == 0:
+            _paint_range(entry, source, top, left, plane, 4)
+        else:
+            _paint_range(entry, source, top, left, plane, 1)
+
+
+@inline
+def _overlap(side: int, contrast: int, zoom: int) -> int:
+    """Only a large flat range reaches far: it has no detail to smear, and its edges show most."""
+    side //= zoom
+    return (side * 3 >> 4 if side >= 16 and not contrast else side + 8 >> 4) * zoom
+
+
+@inline
+def _fade(positions: Vector, side: int, overlap: int) -> Vector:
+    """Return weights that fall in a straight line across each edge, to 0 at the overlap's end."""
+    inside = 2 * (minimum(positions, side - 1 - positions) + overlap) + 1
+    slope = (FULL_WEIGHT << 12) // max(4 * overlap, 1)
+    return maximum(minimum(inside * slope + 4095 >> 12, FULL_WEIGHT), 0)
+
+
+@kernel
+def _paint_overlapped(
+    maps: np.ndarray,
+    pools: Pools,
+    turned: np.ndarray,
+    zoom: int,
+    sums: np.ndarray,
+    plane: np.ndarray,
+) -> None:
+    for entry in maps:
+        y0, x0, height, width = entry[TOP], entry[LEFT], entry[HEIGHT], entry[WIDTH]
+        extra_y, extra_x = (
+            _overlap(height, entry[CONTRAST], zoom),
+            _overlap(width, entry[CONTRAST], zoom),
+        )
+        source, top, left = _domain(entry, pools, turned, extra_y, extra_x)
+        if width % 4:
+            brightness = _brightness(entry, source, top, left, 1)
+        else:
+            brightness = _brightness(entry, source, top, left, 4)
+        for x in range(max(-extra_x, -x0), min(width + extra_x, plane.shape[1] - x0), LANES):
+            across = _fade(ramp(LANES) + x, width, extra_x)
+            for y in range(max(-extra_y, -y0), min(height + extra_y, plane.shape[0] - y0)):
+                weights = across * _fade(splat(np.int32(y), LANES), height, extra_y)
+                pixels = _mapped(
+                    load(source, (top + y, left + x), LANES), entry[CONTRAST], brightness
+                )
+                value, weight = (0, y0 + y, x0 + x), (1, y0 + y, x0 + x)
+                store(sums, value, load(sums, value, LANES) + weights * pixels)
+                store(sums, weight, load(sums, weight, LANES) + weights)
+    for y in range(plane.shape[0]):
+        for x in range(plane.shape[1]):
+            plane[y, x] = (sums[0, y, x] + (sums[1, y, x] >> 1)) // sums[1, y, x]

@@ -1,0 +1,140 @@
+"""Pools of domains: shrunken copies of a plane, in which a domain is a window of its range's size.
+
+A pool has a size ratio, may be turned by 45 degrees, and may start one pixel in, which gives the
+domains at odd positions. All pools lie one below the other in one array, the atlas, and past the
+image's edge the edge repeats. So the search and the attractor treat every kind of domain alike.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fraczip.methods.pifs.maps import MAX_SIDE
+from fraczip.native import inline, kernel
+
+REACH = 24  # How far a domain may stick out of the image, in a pool's pixels.
+GUARD = 24  # Beyond that, room for a domain's overlap and for whole vectors.
+FIXED_BITS = 16
+COS_45 = 46341  # Out of 2**FIXED_BITS.
+
+
+class Kind(NamedTuple):
+    halves: int = 4  # The domain's side in halves of the range's.
+    diagonal: bool = False
+    down: int = 0
+    right: int = 0
+
+
+DOUBLE = (Kind(),)
+EVERY_POSITION = (*DOUBLE, Kind(right=1), Kind(down=1), Kind(down=1, right=1))
+# Fisher's sides of 8, 12, 16, 24, 32, 48 and 64 over ranges of 4 to 32 give these ratios.
+RATIOS = (3, 4, 6, 8, 12, 16, 24, 32)
+EVERY_KIND = (
+    *EVERY_POSITION,
+    *(Kind(halves) for halves in RATIOS if halves != 4),
+    *(Kind(halves, diagonal=True) for halves in RATIOS),
+)
+POOL_SETS = (DOUBLE, EVERY_POSITION, EVERY_KIND)
+
+# The columns of `Pools.layout`. A pool's pixel (0, 0) lies at (ORIGIN, Pools.border) in the atlas.
+# Its pixel (i, j) covers the plane from (START_Y + i*COS + j*SIN, START_X + j*COS - i*SIN), in
+# fixed point, and is the mean of SAMPLES x SAMPLES points.
+ORIGIN, ROWS, COLUMNS, START_Y, START_X, COS, SIN, SAMPLES = range(8)
+
+
+class Pools(NamedTuple):
+    atlas: np.ndarray
+    layout: np.ndarray
+    border: int
+
+
+def new_pools(kinds: Sequence[Kind], height: int, width: int, zoom: int = 1) -> Pools:
+    """Lay out the pools of a plane of this size, before zooming."""
+    border, layout, top = (REACH + GUARD) * zoom, [], 0
+    for kind in kinds:
+        step = kind.halves << (FIXED_BITS - 1)
+        if kind.diagonal:
+            cos = sin = step * COS_45 >> FIXED_BITS
+            rows = columns = -(-((height + width) << (FIXED_BITS - 1)) // cos)
+            start = -width << (FIXED_BITS - 1), width << (FIXED_BITS - 1)
+        else:
+            cos, sin = step, 0
+            rows, columns = -(-2 * height // kind.halves), -(-2 * width // kind.halves)
+            start = kind.down << FIXED_BITS, kind.right << FIXED_BITS
+        extent = [zoom * value for value in (max(rows, MAX_SIDE), max(columns, MAX_SIDE), *start)]
+        samples = kind.halves if kind.halves % 2 else kind.halves // 2
+        layout.append([top + border, *extent, cos, sin, samples])
+        top += extent[0] + 2 * border
+    widest = max(row[COLUMNS] for row in layout)
+    return Pools(np.zeros((top, widest + 2 * border), np.int16), np.array(layout), border)
+
+
+@inline
+def last_origin(pools: Pools, pool: int, rows: int, columns: int) -> tuple[int, int]:
+    """Return the last row and column at which a domain may start. The first are -REACH."""
+    return pools.layout[pool, ROWS] + REACH - rows, pools.layout[pool, COLUMNS] + REACH - columns
+
+
+@inline
+def centred_origin(
+    pools: Pools, pool: int, twice_y: int, twice_x: int, rows: int, columns: int
+) -> tuple[int, int]:
+    """Return the origin of the domain whose centre is nearest to a point, given doubled."""
+    cos, sin = pools.layout[pool, COS], pools.layout[pool, SIN]
+    y = (twice_y << FIXED_BITS) - 2 * pools.layout[pool, START_Y]
+    x = (twice_x << FIXED_BITS) - 2 * pools.layout[pool, START_X]
+    norm = cos * cos + sin * sin
+    row = (y * cos - x * sin) // norm - rows + 1 >> 1
+    column = (x * cos + y * sin) // norm - columns + 1 >> 1
+    last_row, last_column = last_origin(pools, pool, rows, columns)
+    return min(max(row, -REACH), last_row), min(max(column, -REACH), last_column)
+
+
+@kernel
+def fill_pool(pools: Pools, pool: int, plane: np.ndarray) -> None:
+    layout, atlas, border = pools.layout, pools.atlas, pools.border
+    top, rows, columns = layout[pool, ORIGIN], layout[pool, ROWS], layout[pool, COLUMNS]
+    is_double = layout[pool, COS] == 2 << FIXED_BITS and layout[pool, SIN] == 0
+    for i in range(rows):
+        done = _halve_row(pools, pool, plane, i) if is_double else 0
+        for j in range(done, columns):
+            atlas[top + i, border + j] = _shrunken_pixel(layout, pool, plane, i, j)
+        first, last = atlas[top + i, border], atlas[top + i, border + columns - 1]
+        for j in range(border):
+            atlas[top + i, j] = first
+        for j in range(border):
+            atlas[top + i, border + columns + j] = last
+    for i in range(border):
+        for j in range(atlas.shape[1]):
+            atlas[top - 1 - i, j] = atlas[top, j]
+        for j in range(atlas.shape[1]):
+            atlas[top + rows + i, j] = atlas[top + rows - 1, j]
+
+
+def _halve_row(pools: Pools, pool: int, plane: np.ndarray, i: int) -> int:
+    """Do what `_shrunken_pixel` does, in vectors, short of the right edge. Returns how far."""
+    y = 2 * i + (pools.layout[pool, START_Y] >> FIXED_BITS)
+    x = pools.layout[pool, START_X] >> FIXED_BITS
+    upper, lower = plane[min(y, plane.shape[0] - 1)], plane[min(y + 1, plane.shape[0] - 1)]
+    out, count = pools.atlas[pools.layout[pool, ORIGIN] + i], (plane.shape[1] - x) // 2
+    for j in range(count):
+        left = x + 2 * j
+        out[pools.border + j] = (
+            upper[left] + upper[left + 1] + lower[left] + lower[left + 1] + 2 >> 2
+        )
+    return count
+
+
+def _shrunken_pixel(layout: np.ndarray, pool: int, plane: np.ndarray, i: int, j: int) -> int:
+    cos, sin, samples = layout[pool, COS], layout[pool, SIN], layout[pool, SAMPLES]
+    half_cos, half_sin = cos // (2 * samples), sin // (2 * samples)
+    top = layout[pool, START_Y] + i * cos + j * sin
+    left = layout[pool, START_X] + j * cos - i * sin
+    total = 0
+    for u in range(1, 2 * samples, 2):
+        for v in range(1, 2 * samples, 2):
+            y = top + u * half_cos + v * half_sin >> FIXED_BITS
+            x = left + v * half_cos - u * half_sin >> FIXED_BITS
+            total += plane[min(max(y, 0), plane.shape[0] - 1), min(max(x, 0), plane.shape[1] - 1)]
+    return (total + samples * samples // 2) // (samples * samples)

@@ -1,0 +1,62 @@
+"""The block-map methods' use of the restoration filter."""
+
+import numpy as np
+
+from fraczip.methods import restoration
+from fraczip.methods.pifs.style import from_octaves, to_octaves
+from fraczip.methods.restoration import Filter, diamond, restore
+from fraczip.tables import table
+
+STRENGTH_BITS = 7
+
+
+def taps_of(plane: int) -> np.ndarray:
+    if plane == 0:
+        return np.array(diamond(0, 4, 8) + diamond(0, 2, 64) + diamond(0, 2, 2))
+    return np.array(diamond(plane, 3, 16) + diamond(0, 2, 64) + diamond(3 - plane, 1, 32))
+
+
+def filter_for(planes: np.ndarray, plane: int, tables: str) -> Filter:
+    """`planes` are the colour planes and then their strengths, with the margin."""
+    weights = table(f"{tables}-filter-{min(plane, 1)}")
+    return Filter(planes, plane, len(planes) // 2 + plane, taps_of(plane), weights)
+
+
+def with_strengths(planes: list[np.ndarray], strengths: list[int]) -> np.ndarray:
+    """Stack decoded planes and one plane for each coded strength, of which 0 is no filter."""
+    stacked = np.empty((2 * len(planes), *planes[0].shape), np.int16)
+    for index, (plane, strength) in enumerate(zip(planes, strengths, strict=True)):
+        stacked[index] = plane
+        stacked[len(planes) + index] = from_octaves(min(strength, 103)) if strength else 0
+    return stacked
+
+
+def squared_error(a: np.ndarray, b: np.ndarray) -> int:
+    return int(np.square(a - b, dtype=np.int32).sum(dtype=np.int64))
+
+
+def natural_strength(original: np.ndarray, decoded: np.ndarray) -> int:
+    return to_octaves(2 * np.sqrt(squared_error(original, decoded) / original.size))
+
+
+def choose_strengths(originals: np.ndarray, decoded: list[np.ndarray], tables: str) -> list[int]:
+    """Return each plane's strength, or 0 where the filter would do harm."""
+    strengths = [natural_strength(*pair) for pair in zip(originals, decoded, strict=True)]
+    planes = restoration.with_margin(with_strengths(decoded, strengths))
+    for index, original in enumerate(originals):
+        restored = restore(filter_for(planes, index, tables))
+        if squared_error(original, restored) >= squared_error(original, decoded[index]):
+            strengths[index] = 0
+    return strengths
+
+
+def smooth(planes: np.ndarray, zoom: int, tables: str) -> np.ndarray:
+    """Filter planes from `with_strengths` that have a margin, and return the colour planes."""
+    margin, colours = restoration.MARGIN * zoom, len(planes) // 2
+    result = planes[:colours, margin:-margin, margin:-margin].copy()
+    # A zoomed image is zoom * zoom interleaved ones, each of the scale that the filter knows.
+    for down, right in np.ndindex(zoom, zoom):
+        phase = np.ascontiguousarray(planes[:, down::zoom, right::zoom])
+        for plane in range(colours):
+            result[plane, down::zoom, right::zoom] = restore(filter_for(phase, plane, tables))
+    return result

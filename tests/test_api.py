@@ -1,0 +1,108 @@
+import math
+import multiprocessing
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from pictures import noise, photo
+
+import fraczip
+from fraczip import alpha, colour, targets
+from fraczip.options import parse_size
+from fraczip.quality import psnr
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"pixels": np.zeros((4, 4))},
+        {"pixels": np.zeros((0, 4), np.uint8)},
+        {"pixels": np.zeros((4, 4, 5), np.uint8)},
+        {"pixels": [[1], [2, 3]]},
+        {"method": "jpeg"},
+        {"quality": 101},
+        {"quality": math.nan},
+        {"quality": 50, "size": 100},
+        {"size": "many"},
+        {"size": 0},
+        {"bpp": -1},
+        {"psnr": math.inf},
+        {"effort": 2.5},
+        {"params": ["maps"]},
+        {"method": "quadtree", "params": {"min_range": 5}},
+        {"method": "quadtree", "params": {"tolerance": "nan"}},
+        {"method": "quadtree", "params": {"min_range": 16, "max_range": 8}},
+    ],
+)
+def test_bad_requests_are_refused_in_one_line(arguments):
+    with pytest.raises(fraczip.FraczipError) as refusal:
+        fraczip.encode(**{"pixels": photo(8, 8), **arguments})
+    assert "\n" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("arguments", [{"data": "text"}, {"scale": 0}, {"iterations": -1}])
+def test_bad_decodes_are_refused(arguments):
+    with pytest.raises(fraczip.FraczipError):
+        fraczip.decode(**{"data": fraczip.encode(photo(8, 8)), **arguments})
+
+
+def test_sizes():
+    texts = ["2500", "20k", "2.3K", "1.5MB", "64KiB"]
+    assert list(map(parse_size, texts)) == [2500, 20_000, 2300, 1_500_000, 65536]
+
+
+def test_default_method_keeps_close_to_its_targets():
+    pixels = photo(192, 192, 3)
+    for size in (700, 3000, 9000):
+        assert 0.97 * size <= len(fraczip.encode(pixels, size=size)) <= size
+    for floor in (26, 33):
+        assert (
+            floor <= psnr(pixels, fraczip.decode(fraczip.encode(pixels, psnr=floor))) <= floor + 0.2
+        )
+
+
+def test_search_crosses_plateaus_and_names_the_nearest_figure():
+    def stairs(price, draft):
+        return targets.Attempt(bytes(100 if price > 5e4 else 900), 20 if price > 5e4 else 30.127)
+
+    assert len(targets.fit_size(stairs, 800, 20, 10_000, False).data) == 100
+    assert targets.fit_psnr(stairs, 19, False).psnr == 20
+    with pytest.raises(fraczip.FraczipError, match=r"is 30\.12 dB"):
+        targets.fit_psnr(stairs, 31, False)
+
+
+def encode_in_child(queue):
+    queue.put(fraczip.encode(photo(200, 200, 3)))
+
+
+def test_calls_are_safe_from_threads_and_after_fork():
+    expected = fraczip.encode(photo(200, 200, 3))
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(lambda _: fraczip.encode(photo(200, 200, 3)), range(4))) == {expected}
+    context = multiprocessing.get_context("fork")
+    queue = context.Queue()
+    child = context.Process(target=encode_in_child, args=(queue,))
+    child.start()
+    assert queue.get(timeout=300) == expected
+    child.join()
+
+
+def test_colour_planes_are_exact_and_keep_distances():
+    a, b = noise(300, 300, 3), noise(300, 300, 3, seed=1)
+    assert np.array_equal(colour.to_pixels(colour.to_planes(a)), a)
+    in_planes = ((colour.to_planes(a) - colour.to_planes(b)) / colour.UNIT) ** 2
+    assert in_planes.sum() == pytest.approx(((a - b.astype(float)) ** 2).sum() / 3, rel=1e-3)
+
+
+def test_alpha_is_exact_and_cheap_where_it_is_plain():
+    for plane in (noise(40, 50), photo(60, 60, 2)[..., 1], np.full((500, 500), 255, np.uint8)):
+        data = alpha.encode(plane)
+        assert np.array_equal(alpha.decode(data, *plane.shape), plane)
+    assert len(data) < 30
+
+
+def test_hidden_colours_cost_nothing():
+    plain = photo(96, 96, 4)
+    noisy = plain.copy()
+    noisy[..., :3] = np.where(plain[..., 3:] == 0, noise(96, 96, 3), plain[..., :3])
+    assert fraczip.encode(noisy) == fraczip.encode(plain)

@@ -1,0 +1,170 @@
+"""The shared block-map kernels against plain NumPy, and Fisher's encoders."""
+
+import platform
+import re
+
+import numpy as np
+import pytest
+from pictures import checkerboard, noise, photo
+
+import fraczip
+from fraczip import colour, container
+from fraczip.entropy.coder import MEASURE, new_coder, new_models
+from fraczip.methods import restoration
+from fraczip.methods.pifs import maps as m
+from fraczip.methods.pifs import pools, search, syntax, tile
+from fraczip.methods.pifs.attractor import Attractor
+from fraczip.methods.quadtree.coder import partition_of
+from fraczip.methods.spec import Frame
+from fraczip.native import build
+from fraczip.quality import psnr
+
+QUANTISERS = syntax.Quantisers(1, 1, 20, 15, 3)
+
+
+def halved(plane):
+    even = np.pad(plane.astype(int), ((0, 128), (0, 128)), "edge")
+    small = (even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2] + 2) >> 2
+    return np.pad(small, 48, "edge")
+
+
+def turned(domain, isometry):
+    domain = domain.T if isometry & m.TRANSPOSE else domain
+    return domain[:: -1 if isometry & m.MIRROR_Y else 1, :: -1 if isometry & m.MIRROR_X else 1]
+
+
+def domain_of(pool, row, column, height, width, isometry):
+    rows, columns = (width, height) if isometry & m.TRANSPOSE else (height, width)
+    return turned(pool[48 + row :, 48 + column :][:rows, :columns], isometry)
+
+
+def search_plane(plane, ranges, radius):
+    domains = search.new_domains(pools.new_pools(pools.DOUBLE, *plane.shape))
+    search.fill_domains(domains, plane)
+    models = new_models(syntax.MAP_CONTEXTS)
+    stream = syntax.MapStream(new_coder(MEASURE), models, QUANTISERS, domains.pools)
+    prices = syntax.prices_of(stream, 0, radius)
+    setup = search.Search(plane, plane, domains, QUANTISERS, prices, radius)
+    return search.find_maps(setup, m.new_maps(np.array(ranges)))
+
+
+def stored_maps(data):
+    contents = container.read(data)
+    frame = Frame(contents.height, contents.width, contents.colours, contents.params)
+    return tile.read(contents.streams[0], frame, partition_of(frame))[2][0]
+
+
+def test_search_finds_the_least_error_after_quantising():
+    plane = colour.to_planes(photo(64, 64)[..., None])[0]
+    ranges = [(24, 16, 8, 8), (40, 40, 4, 4), (16, 32, 4, 8), (0, 0, 16, 16)]
+    found = search_plane(plane, ranges, radius=9)
+    for (top, left, height, width), error in zip(ranges, found.errors, strict=True):
+        block = plane[top : top + height, left : left + width]
+        block, least = block - block.mean(), np.inf
+        for isometry, down, right in np.ndindex(8, 19, 19):
+            rows, columns = (width, height) if isometry & m.TRANSPOSE else (height, width)
+            row = (top + height // 2 - rows + 1) // 2 + down - 9
+            column = (left + width // 2 - columns + 1) // 2 + right - 9
+            domain = domain_of(halved(plane), row, column, height, width, isometry)
+            domain = domain - domain.mean()
+            contrast = (domain * block).sum() / max((domain**2).sum(), 1)
+            contrast = np.clip(np.round(contrast * 256 / 20), -15, 15) * 20 / 256
+            least = min(least, ((block - contrast * domain) ** 2).sum())
+        assert error == pytest.approx(least + height * width / 8, rel=1e-3)
+
+
+def test_one_iteration_equals_numpy():
+    plane = colour.to_planes(photo(48, 64)[..., None])[0]
+    ranges = [
+        (y, x, 8, w) for y in range(0, 48, 8) for x, w in [(0, 32), (32, 20), (52, 7), (59, 5)]
+    ]
+    maps = search_plane(plane, ranges, radius=5).maps
+    attractor = Attractor(pools.DOUBLE, 48, 64)
+    attractor.plane[:] = plane
+    painted = attractor.iterate(maps, 1)
+    assert len(set(maps[:, m.ISOMETRY])) > 4
+    for top, left, height, width, mean, contrast, _, row, column, isometry in maps:
+        domain = domain_of(halved(plane), row, column, height, width, isometry)
+        expected = (mean + contrast / 256 * (domain - domain.mean())).clip(0, colour.PEAK)
+        assert np.abs(painted[top : top + height, left : left + width] - expected).max() <= 1.2
+
+
+@pytest.mark.parametrize("kind", pools.EVERY_KIND)
+def test_pools_shrink_about_the_right_point(kind):
+    y, x = np.indices((200, 240))
+    pool = pools.new_pools([kind], 200, 240)
+    pools.fill_pool(pool, 0, (7 * y + 9 * x).astype(np.int16))
+    row, column = pools.centred_origin(pool, 0, 200, 240, 1, 1)
+    value = pool.atlas[pool.border + row, pool.border + column]
+    assert abs(value - (700 + 1080)) <= 16 * kind.halves / 2
+
+
+def test_filter_equals_numpy():
+    planes = restoration.with_margin(noise(2, 21, 37).astype(np.int16) * 8)
+    planes[1] = 100
+    taps = np.array(restoration.diamond(0, 2, 6))
+    weights = np.tile(np.arange(len(taps), dtype=np.int16) * 9 - 20, (restoration.CLASSES, 1))
+    image, change = planes[0].astype(int), 512
+    for weight, (_, _, down, right, _) in zip(weights[0], taps, strict=True):
+        for sign in (1, -1):
+            shifted = np.roll(image, (sign * down, sign * right), (0, 1))
+            change = change + weight * (shifted - image).clip(-150, 150)
+    expected = (image + (change >> 10)).clip(0, colour.PEAK)[8:-8, 8:-8]
+    assert np.array_equal(
+        restoration.restore(restoration.Filter(planes, 0, 1, taps, weights)), expected
+    )
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64" or build.chosen() != "saved", reason="x86 names")
+def test_the_search_uses_vector_instructions():
+    fraczip.encode(photo(16, 16), method="quadtree")
+    assert len(re.findall(r"mulps", search._find.assembly())) >= 4
+
+
+@pytest.mark.parametrize("count", [4, 50, 300])
+def test_maps_is_a_ceiling_that_is_nearly_reached(count):
+    data = fraczip.encode(photo(128, 128), method="quadtree", params={"maps": count})
+    assert count - 3 < len(stored_maps(data)) <= count
+
+
+def test_tolerance_bounds_the_collage_error_of_every_range_that_could_split():
+    pixels = photo(128, 128)
+    plane = colour.to_planes(pixels[..., None])[0]
+    maps = stored_maps(fraczip.encode(pixels, method="quadtree", params={"tolerance": 6}))
+    attractor = Attractor(pools.DOUBLE, 128, 128)
+    attractor.plane[:] = plane
+    errors = (attractor.iterate(maps, 1) - plane) / colour.UNIT
+    large = [errors[y : y + h, x : x + w] for y, x, h, w in maps[:, :4] if h > 4]
+    assert len(large) > 20
+    assert 4 < max(np.sqrt(np.mean(block**2)) for block in large) < 6.1
+
+
+def test_the_full_pool_is_used_and_covers_better():
+    pixels, figures = photo(128, 128), []
+    for domains in ("double", "all"):
+        params = {"maps": 250, "domains": domains, "search": "full", "isometries": 8}
+        data = fraczip.encode(pixels, method="quadtree", params=params)
+        figures.append(psnr(pixels, fraczip.decode(data)))
+    kinds = {pools.EVERY_KIND[pool] for pool in stored_maps(data)[:, m.POOL]}
+    assert any(kind.diagonal for kind in kinds)
+    assert len({kind.halves for kind in kinds}) > 2
+    assert figures[1] > figures[0] + 0.3
+    doubled = fraczip.decode(data, scale=2).reshape(128, 2, 128, 2).mean(axis=(1, 3))
+    assert np.abs(doubled - fraczip.decode(data)).mean() < 2
+
+
+def test_scale_runs_the_maps_and_keeps_an_edge_sharp():
+    pixels = np.where(np.indices((64, 64))[1] < 24, 40, 200).astype(np.uint8)
+    row = fraczip.decode(fraczip.encode(pixels, method="quadtree", params={"maps": 64}), scale=8)[
+        99
+    ]
+    assert np.count_nonzero((row > 60) & (row < 180)) <= 2
+
+
+@pytest.mark.parametrize("pixels", [noise(64, 64), checkerboard(64, 64, 3)])
+def test_never_worse_than_the_means_alone(pixels):
+    data = fraczip.encode(pixels, method="quadtree", params={"maps": 200})
+    assert (
+        psnr(pixels, fraczip.decode(data))
+        >= psnr(pixels, fraczip.decode(data, iterations=1)) - 0.01
+    )
