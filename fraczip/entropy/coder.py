@@ -8,7 +8,7 @@ A reader gets zeros past the end of its data, so any bytes decode to something: 
 bound its own loops and check what it reads.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ LEARN = 3  # Add up the cost, and adapt the models as writing would.
 TALLY = 4  # Count each context's zeros and ones in `models[context, bit]`, to train priors.
 
 # `Coder.state`. CODE is the low end of the interval, or for a reader its position inside it.
-CODE, RANGE, POSITION, COST = range(4)
+CODE, RANGE, POSITION, COST, LAST_CONTEXT = range(5)
 
 # A model holds two estimates of the chance of a 1, out of 2**24, and how many bits it has seen.
 FAST, SLOW, SEEN = range(3)
@@ -38,6 +38,7 @@ class Coder(NamedTuple):
     mode: int
     state: np.ndarray
     data: np.ndarray
+    ledger: np.ndarray  # Empty, or what a reader has spent in each context.
 
 
 def new_models(count: int) -> np.ndarray:
@@ -57,12 +58,28 @@ def models_from(chances: np.ndarray, seen: np.ndarray | int) -> np.ndarray:
 
 
 def new_coder(mode: int, capacity: int = 0) -> Coder:
-    return Coder(mode, np.array([0, 0xFFFFFFFF, 0, 0]), np.zeros(capacity, np.uint8))
+    state = np.array([0, 0xFFFFFFFF, 0, 0, 0])
+    return Coder(mode, state, np.zeros(capacity, np.uint8), np.zeros(0, np.int64))
 
 
-def new_reader(data: bytes) -> Coder:
+def new_reader(data: bytes, ledger: int = 0) -> Coder:
+    """With `ledger` set to the number of contexts, `spending` can tell where the bytes went."""
     start = int.from_bytes(data[:4].ljust(4, b"\0"), "big")
-    return Coder(READ, np.array([start, 0xFFFFFFFF, 4, 0]), np.frombuffer(bytearray(data), "u1"))
+    state = np.array([start, 0xFFFFFFFF, 4, 0, 0])
+    return Coder(READ, state, np.frombuffer(bytearray(data), "u1"), np.zeros(ledger, np.int64))
+
+
+def spending(reader: Coder, first_contexts: Mapping[int, str]) -> dict[str, float]:
+    """Return the bytes read under each name, which holds from its first context to the next's.
+
+    Bits without a context count with the context before them.
+    """
+    starts = sorted(first_contexts)
+    spent: dict[str, float] = {}
+    for start, cost in zip(starts, np.add.reduceat(reader.ledger, starts), strict=True):
+        name = first_contexts[start]
+        spent[name] = spent.get(name, 0) + float(cost) / (8 * BIT)
+    return spent
 
 
 def write_stream(write: Callable[[Coder], object], capacity: int) -> bytes:
@@ -155,6 +172,8 @@ def code_at_chance(coder: Coder, chance: int, bit: int) -> int:
     if coder.mode == READ:
         bit = 1 if state[CODE] >= zeros else 0
         state[CODE] -= zeros * bit
+        if coder.ledger.size:
+            coder.ledger[state[LAST_CONTEXT]] += cost_at_chance(chance, bit)
     else:
         state[CODE] += zeros * bit
     state[RANGE] = state[RANGE] - zeros if bit else zeros
@@ -169,6 +188,7 @@ def code_bit(coder: Coder, models: np.ndarray, context: int, bit: int) -> int:
     if coder.mode == TALLY:
         models[context, value] += 1
         return value
+    coder.state[LAST_CONTEXT] = context
     value = code_at_chance(coder, chance_of_one(models, context), value)
     if coder.mode != MEASURE:
         adapt(models, context, value)

@@ -117,6 +117,16 @@ class Frame(NamedTuple):
     start: np.ndarray | None = None  # Its first image: uint8, zoomed (height, width, colours).
 
 
+class Explanation(NamedTuple):
+    """How one tile is built, from `explain(data, frame)` in a method's `explain` module."""
+
+    spending: Mapping[str, float]  # Bytes, by what they hold.
+    regions: np.ndarray  # int32 (height, width): a number for each block of the first plane.
+    kinds: np.ndarray  # uint8 (height, width): an index into the legend.
+    legend: tuple[str, ...]  # The same for every tile.
+    sheets: tuple[tuple[str, np.ndarray], ...] = ()  # Further uint8 pictures, with titles.
+
+
 class TileCoder(Protocol):
     """A method's `coder` module."""
 
@@ -147,6 +157,9 @@ class Method(NamedTuple):
 
     def coder(self) -> TileCoder:
         return cast(TileCoder, importlib.import_module(f"{self.package}.coder"))
+
+    def explain(self, data: bytes, frame: Frame) -> Explanation:
+        return importlib.import_module(f"{self.package}.explain").explain(data, frame)
 
     def resolve(self, given: Mapping[str, object], effort: int) -> dict[str, Value | None]:
         """Return every parameter's value: the user's, checked, or else the default."""
