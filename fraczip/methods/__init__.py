@@ -1,6 +1,6 @@
 """The registry. The commands, the container and the shared tests all follow from it."""
 
-from fraczip.methods import quadtree
+from fraczip.methods import block, quadtree, stochastic
 from fraczip.methods.spec import Method, Parameter
 
 __all__ = ["DEFAULT_METHOD", "METHODS", "Method", "Parameter"]
@@ -9,6 +9,8 @@ METHODS: dict[str, Method] = {
     method.name: method
     for method in (
         quadtree.METHOD,
+        block.METHOD,
+        stochastic.METHOD,
     )
 }  # fmt: skip
 

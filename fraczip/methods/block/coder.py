@@ -1,0 +1,90 @@
+"""The block method: every range takes the best of all domains, isometries and contrasts."""
+
+import math
+
+import numpy as np
+
+from fraczip.colour import UNIT
+from fraczip.entropy.coder import new_reader
+from fraczip.methods.block.syntax import BlockCode, code_plane, contrasts_of, read
+from fraczip.methods.pifs import grid_tile
+from fraczip.methods.pifs.exhaustive import best_matches
+from fraczip.methods.pifs.grid import Grid
+from fraczip.methods.pifs.grid_cover import Cover, Plane, choose_cover
+from fraczip.methods.pifs.grid_parameters import MAX_STEP
+from fraczip.methods.spec import Coded, Frame, Job
+
+MARGIN = 0
+finish = grid_tile.finish
+
+DOMAINS_BY_EFFORT = (128, 256, 512, 1024, 2048, 4096, 8192, 16384, 65536)  # In a tile, at most.
+FULL_POOL_PRICE = 100  # Where no range may be left flat, the pool shrinks at prices over this.
+FISHER_SCALE_BITS, FISHER_OFFSET_BITS = 5, 7
+PRICED_SCALE_BITS = 3
+
+
+def is_textbook(job: Job) -> bool:
+    """Whether every range keeps its best map, even one that does not earn its bits."""
+    return not job.has_target or bool(job.params["range"] and job.params["scale_bits"])
+
+
+def choose_grid(height: int, width: int, side: int, job: Job) -> Grid:
+    if job.params["step"]:
+        return Grid(height, width, side, job.params["step"])
+    most = float(DOMAINS_BY_EFFORT[job.effort - 1])
+    if job.has_target and is_textbook(job):
+        most *= min(FULL_POOL_PRICE / job.price, 1)
+    grid = Grid(height, width, side, 1)
+    while grid.domain_count > max(most, 1) and grid.step < MAX_STEP:
+        grid = grid._replace(step=grid.step + 1)
+    return grid
+
+
+class BlockCover(Cover):
+    def __init__(self, plane: Plane, side: int, job: Job) -> None:
+        height, width = plane.samples.shape
+        super().__init__(plane, choose_grid(height, width, side, job), job)
+        usual = PRICED_SCALE_BITS if job.has_target else FISHER_SCALE_BITS
+        self.scale_bits = job.params["scale_bits"] or usual
+        self.isometry_bits = job.params["isometries"].bit_length() - 1
+        self.map_bits = math.log2(self.grid.domain_count) + self.scale_bits + self.isometry_bits
+
+    def mean_step(self, price: float) -> int:
+        if self.job.has_target and not self.job.params["offset_bits"]:
+            return super().mean_step(price)
+        bits = self.job.params["offset_bits"] or FISHER_OFFSET_BITS
+        return math.ceil(255 * UNIT / ((1 << bits) - 1))
+
+    def mapped(self, price: float) -> np.ndarray:
+        least_gain = 0 if is_textbook(self.job) else price * self.map_bits
+        hopeful = self.energies > least_gain  # No map removes more error than there is.
+        if (members := np.flatnonzero(hopeful & ~self.searched)).size:
+            found = best_matches(
+                self.plane.source,
+                self.grid,
+                self.ranges[members],
+                np.arange(self.grid.domain_count),
+                range(1 << self.isometry_bits),
+                contrasts_of(self.scale_bits),
+            )
+            self.keep(members, found)
+        return hopeful & (self.matches.gains > least_gain)
+
+    def expected_gains(self, price: float) -> np.ndarray:
+        return self.mapped(price) * self.matches.gains
+
+
+def encode_tile(pixels: np.ndarray, job: Job) -> Coded:
+    def encode_plane(plane: Plane) -> BlockCode:
+        cover, price = choose_cover(lambda side: BlockCover(plane, side, job), plane, job)
+        return BlockCode(cover.scale_bits, cover.isometry_bits, cover.code(price))
+
+    codes = grid_tile.encode_planes(pixels, encode_plane)
+    luma = codes[0].maps.grid
+    return grid_tile.write(
+        codes, lambda stream, code: code_plane(stream, luma.height, luma.width, code), luma
+    )
+
+
+def decode_tile(data: bytes, frame: Frame) -> np.ndarray:
+    return grid_tile.decode(read(new_reader(data), frame), frame)

@@ -1,0 +1,46 @@
+"""One plane of the block method in a stream."""
+
+from typing import NamedTuple
+
+from fraczip.entropy.coder import Coder
+from fraczip.methods.pifs.exhaustive import ONE, Contrasts
+from fraczip.methods.pifs.grid import GridCode
+from fraczip.methods.pifs.grid_syntax import (
+    ISOMETRIES,
+    PlaneStream,
+    code_grid,
+    code_setting,
+    code_symbols,
+    new_stream,
+)
+from fraczip.methods.spec import Frame
+
+LARGEST_CONTRAST = ONE * 9 // 8  # Shrinking softens a domain, and a little over 1 restores it.
+
+
+class BlockCode(NamedTuple):
+    scale_bits: int
+    isometry_bits: int
+    maps: GridCode
+
+
+def contrasts_of(scale_bits: int) -> Contrasts:
+    """Return 2**scale_bits evenly spaced contrasts, of which one is 0."""
+    high = 1 << scale_bits - 1
+    return Contrasts(LARGEST_CONTRAST, 1 - high, high)
+
+
+def code_plane(stream: PlaneStream, height: int, width: int, code: BlockCode | None) -> BlockCode:
+    scale_bits = code_setting(stream, 1, 8, code.scale_bits if code else None)
+    isometry_bits = code_setting(stream, 0, 3, code.isometry_bits if code else None)
+    maps = code_grid(stream, height, width, contrasts_of(scale_bits), code.maps if code else None)
+    mapped = maps.contrasts != 0
+    isometries = code_symbols(stream, ISOMETRIES, isometry_bits, mapped, maps.isometries)
+    return BlockCode(scale_bits, isometry_bits, maps._replace(isometries=isometries))
+
+
+def read(reader: Coder, frame: Frame) -> list[GridCode]:
+    return [
+        code_plane(new_stream(reader), frame.height, frame.width, None).maps
+        for _ in range(frame.colours)
+    ]

@@ -1,0 +1,153 @@
+"""How a price picks a grid: the side of its ranges, the step of its means, and which stay flat."""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from fraczip.colour import PEAK, UNIT
+from fraczip.entropy.coder import BIT, COST, LEARN, new_coder
+from fraczip.methods.pifs.exhaustive import Matches, Source, no_matches
+from fraczip.methods.pifs.grid import (
+    Grid,
+    GridCode,
+    attractor_of,
+    mean_origin,
+    mean_samples,
+    range_moments,
+)
+from fraczip.methods.pifs.grid_syntax import code_means, new_stream
+from fraczip.methods.pifs.smoothing import squared_error
+from fraczip.methods.spec import Job
+
+SIDES = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64)
+PAST_THE_END = 1.1  # The cost of a side that is not on the list, over that of the last one.
+STRETCH = 8  # How far from the job's price a grid may go to close the gap to the next grid.
+BISECTIONS = 9
+
+
+class Plane(NamedTuple):
+    number: int  # 0 is luma.
+    samples: np.ndarray
+    source: Source
+
+
+class Cover(ABC):
+    """One plane on one grid, at any price. Prices and errors are in squared samples."""
+
+    map_bits: float  # About what a map costs beyond its mean.
+
+    def __init__(self, plane: Plane, grid: Grid, job: Job) -> None:
+        self.plane, self.grid, self.job = plane, grid, job
+        self.ranges = grid.ranges()
+        self.areas = self.ranges[:, 2] * self.ranges[:, 3]
+        self.means, self.energies = range_moments(plane.samples, self.ranges)
+        # A range's best map does not depend on the price, so each is searched once at most.
+        fresh = no_matches(len(self.ranges)), self.energies == 0
+        self.matches, self.searched = job.memo.setdefault(f"matches {plane.number} {grid}", fresh)
+
+    @abstractmethod
+    def expected_gains(self, price: float) -> np.ndarray:
+        """Return the error that each range's map would remove; 0 if it is to stay flat."""
+
+    @abstractmethod
+    def mapped(self, price: float) -> np.ndarray:
+        """Return which ranges get a domain, having put their maps into `matches`."""
+
+    def keep(self, members: np.ndarray, found: Matches) -> None:
+        for whole, part in zip(self.matches, found, strict=True):
+            whole[members] = part
+        self.searched[members] = True
+
+    def mean_step(self, price: float) -> int:
+        # At this step, a bit more on a mean earns just its price.
+        return min(max(round(3 * math.sqrt(price) / self.grid.side), UNIT // 4), PEAK)
+
+    def quantised_means(self, price: float) -> np.ndarray:
+        steps = (self.means - mean_origin(self.plane.number)) / self.mean_step(price)
+        return np.rint(steps).astype(np.int32)
+
+    def flat_error(self, price: float) -> float:
+        means = mean_samples(self.quantised_means(price), self.mean_step(price), self.plane.number)
+        return float((self.energies + self.areas * np.square(means - self.means)).sum())
+
+    def error(self, price: float) -> float:
+        return self.flat_error(price) - float(self.expected_gains(price).sum())
+
+    def bits(self, price: float) -> float:
+        stream, mapped = new_stream(new_coder(LEARN)), self.expected_gains(price) > 0
+        code_means(stream, self.grid, self.quantised_means(price), mapped)
+        return float(stream.coder.state[COST] / BIT + self.map_bits * mapped.sum())
+
+    def code(self, price: float) -> GridCode:
+        mapped = self.mapped(price)
+        contrasts, keys = self.matches.contrasts * mapped, self.matches.keys * mapped
+        means = self.quantised_means(price)
+        code = GridCode(self.grid, self.mean_step(price), means, contrasts, keys >> 3, keys & 7)
+        # The search saw the original's domains, not the attractor's, which may be far worse.
+        if mapped.any():
+            decoded = attractor_of(code, self.plane.number)
+            if squared_error(self.plane.samples, decoded) >= self.flat_error(price):
+                code.contrasts[:] = 0
+        return code
+
+
+C = TypeVar("C", bound=Cover)
+
+
+def choose_cover(cover_of: Callable[[int], C], plane: Plane, job: Job) -> tuple[C, float]:
+    """Return the cover of the best side, and the price at which to code it.
+
+    Taking the side of least error plus bits would make the size jump where the next side takes
+    over. So the error aimed at slides between theirs, and the side that gets there in fewer bits
+    is taken.
+    """
+    price = job.price * UNIT**2
+    if job.params["range"]:
+        return cover_of(job.params["range"]), price
+    sides = SIDES[: int(np.searchsorted(SIDES, max(plane.samples.shape))) + 1]
+    cover_at = functools.cache(lambda rung: cover_of(sides[rung]))
+    guess = job.price ** (1 / 3) * (2.5 if plane.number else 1)
+    best, rival, share = _cheapest(
+        lambda rung: cover_at(rung).error(price) + price * cover_at(rung).bits(price),
+        min(int(np.searchsorted(sides, guess)), len(sides) - 1),
+        len(sides),
+    )
+    if not share:
+        return cover_at(best), price
+    covers = cover_at(best), cover_at(rival)
+    goal = (1 - share) * covers[0].error(price) + share * covers[1].error(price)
+    offers = [(cover, own) for cover in covers if (own := _price_for(cover, goal, price))]
+    return min(offers, key=lambda offer: offer[0].bits(offer[1]), default=(covers[0], price))
+
+
+def _cheapest(cost_of: Callable[[int], float], rung: int, count: int) -> tuple[int, int, float]:
+    """Walk downhill. Return the lowest rung, its lower neighbour, and how far towards that a
+    parabola has its minimum: a half where the two are level."""
+    cost = functools.cache(cost_of)
+    while True:
+        around = {
+            other: cost(other) if 0 <= other < count else PAST_THE_END * cost(rung)
+            for other in (rung - 1, rung + 1)
+        }
+        rival = min(around, key=around.__getitem__)
+        if around[rival] >= cost(rung):
+            break
+        rung = rival
+    near, far = sorted(other - cost(rung) for other in around.values())
+    return rung, rival, (far - near) / (2 * (far + near)) if far and 0 <= rival < count else 0
+
+
+def _price_for(cover: Cover, goal: float, price: float) -> float | None:
+    """Return the highest price near this one at which the error is within the goal, if any."""
+    low = price if cover.error(price) <= goal else price / STRETCH
+    if cover.error(low) > goal:
+        return None
+    high = low * STRETCH
+    for _ in range(BISECTIONS):
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if cover.error(middle) <= goal else (low, middle)
+    return low

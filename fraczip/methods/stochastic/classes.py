@@ -1,0 +1,55 @@
+"""The paper's three classes of block.
+
+An *edge* block has more steep pixels than its side is long. Of the others, a *shade* block has a
+small dynamic range, and the rest are *midrange*.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fraczip.colour import UNIT
+
+SHADE, MIDRANGE, EDGE = range(3)
+NAMES = ("shade", "midrange", "edge")
+
+STEEP = 30 * UNIT  # A steep pixel's |Gx| + |Gy|, by Sobel's masks, is over this.
+SHADE_SPAN = 15 * UNIT  # A shade block's highest - lowest + 1 level is under this.
+
+
+class Features(NamedTuple):
+    samples: np.ndarray
+    steep: np.ndarray  # 1 or 0 for each pixel.
+
+
+def features_of(samples: np.ndarray) -> Features:
+    padded = np.pad(samples, 1, "edge")  # Gradients stay under 8 * 4096, which fits in int16.
+    across = padded[:, :-2] + 2 * padded[:, 1:-1] + padded[:, 2:]
+    down = padded[:-2] + 2 * padded[1:-1] + padded[2:]
+    gradient = np.abs(across[2:] - across[:-2]) + np.abs(down[:, 2:] - down[:, :-2])
+    return Features(samples, (gradient > STEEP).astype(np.int16))
+
+
+def classify(features: Features, side: int, step: int, shape: tuple[int, int]) -> np.ndarray:
+    """Return the classes of a grid of squares, row by row. They are cropped to the plane."""
+    needed = [(count - 1) * step + side for count in shape]
+    padding = [(0, max(n - has, 0)) for n, has in zip(needed, features.samples.shape, strict=True)]
+
+    def over_squares(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
+        rows = _over_windows(combine, values, side, step, shape[0])
+        return _over_windows(combine, rows.T, side, step, shape[1]).T
+
+    samples = np.pad(features.samples, padding, "edge")
+    span = over_squares(np.maximum, samples) - over_squares(np.minimum, samples) + UNIT
+    is_edge = over_squares(np.add, np.pad(features.steep, padding)) > side
+    return np.where(is_edge, EDGE, np.where(span < SHADE_SPAN, SHADE, MIDRANGE)).reshape(-1)
+
+
+def _over_windows(
+    combine: np.ufunc, values: np.ndarray, side: int, step: int, count: int
+) -> np.ndarray:
+    """Combine the rows of each of `count` windows, which start `step` rows apart."""
+    result = values[::step][:count].copy(order="K")
+    for offset in range(1, side):
+        combine(result, values[offset::step][:count], out=result)
+    return result

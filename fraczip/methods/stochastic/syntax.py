@@ -1,0 +1,55 @@
+"""One plane of the stochastic method in a stream."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fraczip.entropy.coder import Coder
+from fraczip.methods.pifs.exhaustive import ONE, Contrasts
+from fraczip.methods.pifs.grid import GridCode
+from fraczip.methods.pifs.grid_syntax import (
+    CLASSES,
+    ISOMETRIES,
+    PlaneStream,
+    code_grid,
+    code_setting,
+    code_symbols,
+    new_stream,
+)
+from fraczip.methods.spec import Frame
+
+TENTHS = Contrasts(ONE, 5, 10)  # 0.5, 0.6, ... 1.0
+
+
+class Lesson(NamedTuple):
+    """From range number `start` on, every edge block has this isometry."""
+
+    start: int
+    isometry: int
+
+
+class StochasticCode(NamedTuple):
+    maps: GridCode
+    is_edge: np.ndarray
+    lesson: Lesson
+
+
+def code_plane(
+    stream: PlaneStream, height: int, width: int, code: StochasticCode | None
+) -> StochasticCode:
+    maps = code_grid(stream, height, width, TENTHS, code.maps if code else None)
+    mapped = maps.contrasts != 0
+    is_edge = code_symbols(stream, CLASSES, 1, mapped, code.is_edge if code else None) == 1
+    start = code_setting(stream, 0, len(mapped), code.lesson.start if code else None)
+    learned = code_setting(stream, 0, 7, code.lesson.isometry if code else None)
+    is_early = np.arange(len(mapped)) < start
+    isometries = code_symbols(stream, ISOMETRIES, 3, is_edge & is_early, maps.isometries)
+    isometries[is_edge & ~is_early] = learned
+    return StochasticCode(maps._replace(isometries=isometries), is_edge, Lesson(start, learned))
+
+
+def read(reader: Coder, frame: Frame) -> list[StochasticCode]:
+    return [
+        code_plane(new_stream(reader), frame.height, frame.width, None)
+        for _ in range(frame.colours)
+    ]
