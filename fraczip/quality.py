@@ -29,3 +29,8 @@ def decibels(total: int, count: int) -> float:
 
 def psnr(original: np.ndarray, decoded: np.ndarray) -> float:
     return decibels(*squared_error(original, decoded))
+
+
+def squared_difference(a: np.ndarray, b: np.ndarray) -> int:
+    """Return the sum of squared differences of two int16 planes."""
+    return int(np.square(a - b, dtype=np.int32).sum(dtype=np.int64))
