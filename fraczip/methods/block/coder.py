@@ -17,7 +17,7 @@ from fraczip.methods.spec import Coded, Frame, Job
 MARGIN = 0
 finish = grid_tile.finish
 
-DOMAINS_BY_EFFORT = (128, 256, 512, 1024, 2048, 4096, 8192, 16384, 65536)  # In a tile, at most.
+DOMAINS_BY_EFFORT = (256, 512, 1024, 4096, 8192, 16384, 32768, 65536, 131072)  # In a tile, at most.
 FULL_POOL_PRICE = 100  # Where no range may be left flat, the pool shrinks at prices over this.
 FISHER_SCALE_BITS, FISHER_OFFSET_BITS = 5, 7
 PRICED_SCALE_BITS = 3

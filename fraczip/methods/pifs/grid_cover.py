@@ -24,8 +24,8 @@ from fraczip.methods.pifs.smoothing import squared_error
 from fraczip.methods.spec import Job
 
 SIDES = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64)
-PAST_THE_END = 1.1  # The cost of a side that is not on the list, over that of the last one.
-STRETCH = 8  # How far from the job's price a grid may go to close the gap to the next grid.
+NEARLY = 0.04  # A side contends if its error plus bits are within this part of the best side's.
+STRETCH = 8  # How far from the job's price a grid may go to reach the error aimed at.
 BISECTIONS = 9
 
 
@@ -102,8 +102,8 @@ def choose_cover(cover_of: Callable[[int], C], plane: Plane, job: Job) -> tuple[
     """Return the cover of the best side, and the price at which to code it.
 
     Taking the side of least error plus bits would make the size jump where the next side takes
-    over. So the error aimed at slides between theirs, and the side that gets there in fewer bits
-    is taken.
+    over. So the error aimed at is an average over the sides that come close, and the one that
+    gets there in the fewest bits is taken.
     """
     price = job.price * UNIT**2
     if job.params["range"]:
@@ -111,34 +111,34 @@ def choose_cover(cover_of: Callable[[int], C], plane: Plane, job: Job) -> tuple[
     sides = SIDES[: int(np.searchsorted(SIDES, max(plane.samples.shape))) + 1]
     cover_at = functools.cache(lambda rung: cover_of(sides[rung]))
     guess = job.price ** (1 / 3) * (2.5 if plane.number else 1)
-    best, rival, share = _cheapest(
+    weights = _contenders(
         lambda rung: cover_at(rung).error(price) + price * cover_at(rung).bits(price),
         min(int(np.searchsorted(sides, guess)), len(sides) - 1),
         len(sides),
     )
-    if not share:
-        return cover_at(best), price
-    covers = cover_at(best), cover_at(rival)
-    goal = (1 - share) * covers[0].error(price) + share * covers[1].error(price)
+    covers = [cover_at(rung) for rung in weights]
+    if len(covers) == 1:
+        return covers[0], price
+    errors = [cover.error(price) for cover in covers]
+    goal = max(np.average(errors, weights=list(weights.values())), min(errors))
     offers = [(cover, own) for cover in covers if (own := _price_for(cover, goal, price))]
-    return min(offers, key=lambda offer: offer[0].bits(offer[1]), default=(covers[0], price))
+    return min(offers, key=lambda offer: offer[0].bits(offer[1]))
 
 
-def _cheapest(cost_of: Callable[[int], float], rung: int, count: int) -> tuple[int, int, float]:
-    """Walk downhill. Return the lowest rung, its lower neighbour, and how far towards that a
-    parabola has its minimum: a half where the two are level."""
-    cost = functools.cache(cost_of)
+def _contenders(cost_of: Callable[[int], float], start: int, count: int) -> dict[int, float]:
+    """Return the rungs that cost nearly the least, with weights that fall from 1 to 0 as they
+    cost more. Rungs are tried outwards from the start, for as long as they contend."""
+    costs = {start: cost_of(start)}
     while True:
-        around = {
-            other: cost(other) if 0 <= other < count else PAST_THE_END * cost(rung)
-            for other in (rung - 1, rung + 1)
-        }
-        rival = min(around, key=around.__getitem__)
-        if around[rival] >= cost(rung):
-            break
-        rung = rival
-    near, far = sorted(other - cost(rung) for other in around.values())
-    return rung, rival, (far - near) / (2 * (far + near)) if far and 0 <= rival < count else 0
+        least = min(costs.values())
+        weights = {rung: 1 - (cost / least - 1) / NEARLY for rung, cost in sorted(costs.items())}
+        weights = {rung: weight for rung, weight in weights.items() if weight > 0}
+        around = {rung + way for rung in weights for way in (-1, 1)}
+        if not (untried := around.intersection(range(count)).difference(costs)):
+            return weights
+        # Towards the cheaper end first: that may rule out the other end.
+        rung = min(untried, key=lambda r: (costs.get(r - 1) or costs[r + 1], r))
+        costs[rung] = cost_of(rung)
 
 
 def _price_for(cover: Cover, goal: float, price: float) -> float | None:

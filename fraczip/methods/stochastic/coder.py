@@ -34,7 +34,7 @@ MARGIN = 0
 finish = grid_tile.finish
 
 STEPS_PER_SIDE = (0.5, 1, 1.5, 2, 4, 5, 6, 8, 16)  # By effort: domains along a range's side.
-ENERGY_PER_GAIN = 1.3  # With a target, a range is shade unless its energy is this many maps' price.
+ENERGY_PER_GAIN = 1.6  # With a target, a range is shade unless its energy is this many maps' price.
 POLLED = 256  # Ranges that are searched to tell what a side is worth.
 EVERY_ISOMETRY, IDENTITY = range(8), (0,)
 
