@@ -27,7 +27,7 @@ class BlockCode(NamedTuple):
 def contrasts_of(scale_bits: int) -> Contrasts:
     """Return 2**scale_bits evenly spaced contrasts, of which one is 0."""
     high = 1 << scale_bits - 1
-    return Contrasts(LARGEST_CONTRAST, 1 - high, high)
+    return Contrasts(LARGEST_CONTRAST // high * high, 1 - high, high)
 
 
 def code_plane(stream: PlaneStream, height: int, width: int, code: BlockCode | None) -> BlockCode:

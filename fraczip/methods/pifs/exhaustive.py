@@ -16,10 +16,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fraczip.colour import MIDDLE, UNIT
 from fraczip.methods.pifs.grid import Grid
 from fraczip.methods.pifs.maps import CONTRAST_BITS, MIRROR_X, MIRROR_Y, TRANSPOSE
-from fraczip.methods.pifs.pools import EVERY_POSITION, ORIGIN, Pools, fill_pool, new_pools
+from fraczip.methods.pifs.panels import (
+    INVERSE,
+    LEVEL,
+    MEAN,
+    PAIRED_STRIP,
+    SHIFT,
+    SPAN,
+    SPREAD,
+    STRIP,
+    SUM,
+    VARIANCE,
+    Panel,
+    Source,
+    corners_of,
+    filled_up,
+    panels,
+)
 from fraczip.native import inline, kernel
 from fraczip.native.simd import (
     Vector,
@@ -38,13 +53,8 @@ from fraczip.native.simd import (
 )
 from fraczip.native.threads import run_all
 
-# The search works in quarters of a level: exact for grey, and a 64x64 product fits in 32 bits.
-SHIFT = 2
-LEVEL = UNIT >> SHIFT
 ONE = 1 << CONTRAST_BITS
-STRIP, PAIRED_STRIP = 32, 64  # Domains side by side in a vector, with two pixels of each.
 QUAD = 4  # Probes that share each load of a strip.
-PANEL_SAMPLES = 1 << 17
 PROBES_PER_CALL = 2048
 
 _Limits = tuple[float, float]  # The lowest and the highest contrast.
@@ -65,30 +75,12 @@ class Contrasts(NamedTuple):
         return (2 * contrasts * self.high + self.largest) // (2 * self.largest)
 
 
-class Source(NamedTuple):
-    """A plane as the search sees it: in quarters of a level, around zero."""
-
-    pixels: np.ndarray
-    pools: Pools
-
-
 class Matches(NamedTuple):
     """Each range's best map. Where none beats the mean alone, everything is 0."""
 
     gains: np.ndarray  # In squared samples.
     contrasts: np.ndarray
     keys: np.ndarray  # 8 * domain + isometry. Of equal maps, the lowest key wins.
-
-
-class _Panel(NamedTuple):
-    pixels: np.ndarray  # By strip, pair of pixels, domain, and pixel of the pair.
-    numbers: np.ndarray
-    exact: np.ndarray  # Rows of SUM, SPREAD and SPAN.
-    rough: np.ndarray  # Rows of MEAN, VARIANCE and INVERSE, in float32.
-
-
-SUM, SPREAD, SPAN = range(3)  # The spread is V times the area, which is an integer.
-MEAN, VARIANCE, INVERSE = range(3)
 
 
 class _Probes(NamedTuple):
@@ -100,16 +92,6 @@ class _Probes(NamedTuple):
     slack: np.ndarray  # More than float32 can be off by.
     floors: np.ndarray  # The best gain so far, less the slack.
     area: int
-
-
-def new_source(samples: np.ndarray) -> Source:
-    def narrowed(values: np.ndarray) -> np.ndarray:
-        return values - (MIDDLE - (1 << SHIFT - 1)) >> SHIFT
-
-    pools = new_pools(EVERY_POSITION, *samples.shape)
-    for pool in range(len(EVERY_POSITION)):
-        fill_pool(pools, pool, samples)
-    return Source(narrowed(samples), pools._replace(atlas=narrowed(pools.atlas)))
 
 
 def no_matches(count: int) -> Matches:
@@ -128,15 +110,14 @@ def best_matches(
     result = no_matches(len(ranges))
     if not len(ranges):
         return result
-    pool, row, column = grid.places(domains)
-    corners = np.stack([source.pools.layout[pool, ORIGIN] + row, source.pools.border + column], 1)
+    corners = corners_of(source, grid, domains)
     for members, blocks in _blocks_by_shape(source.pixels, ranges):
         best = no_matches(len(blocks))
         for transposed in (0, TRANSPOSE):
             if turns := [each for each in isometries if each & TRANSPOSE == transposed]:
                 shape = blocks.shape[:0:-1] if transposed else blocks.shape[1:]
                 probes = _new_probes(blocks, turns, best)
-                for panel in _panels(source.pools.atlas, corners, domains, shape):
+                for panel in panels(source.pools.atlas, corners, domains, shape):
                     _scan_in_threads(probes, panel, contrasts, best)
         for whole, part in zip(result, best, strict=True):
             whole[members] = part
@@ -164,7 +145,7 @@ def _new_probes(blocks: np.ndarray, isometries: list[int], best: Matches) -> _Pr
         ]
         flipped = flipped.swapaxes(1, 2) if isometry & TRANSPOSE else flipped
         turned[:, index, :area] = flipped.reshape(count, area)
-    owners, turns = np.divmod(_filled_up(count * len(isometries), QUAD), len(isometries))
+    owners, turns = np.divmod(filled_up(count * len(isometries), QUAD), len(isometries))
     flat = blocks.reshape(count, area).astype(np.float64)
     slack = 1e-5 * np.square(flat).sum(axis=1) + 1e-3 * area
     return _Probes(
@@ -179,47 +160,7 @@ def _new_probes(blocks: np.ndarray, isometries: list[int], best: Matches) -> _Pr
     )
 
 
-def _filled_up(count: int, multiple: int) -> np.ndarray:
-    """Count, and repeat the last number up to a multiple. A repeat never wins."""
-    return np.minimum(np.arange(count + -count % multiple), count - 1)
-
-
-def _panels(
-    atlas: np.ndarray, corners: np.ndarray, domains: np.ndarray, shape: tuple[int, ...]
-) -> Iterator[_Panel]:
-    area = shape[0] * shape[1]
-    size = STRIP * max(PANEL_SAMPLES // (STRIP * (area + 12)), 1)  # The sums take room too.
-    order = _filled_up(len(domains), STRIP)
-    for first in range(0, len(order), size):
-        part = order[first : first + size]
-        pixels = np.zeros((len(part) // STRIP, (area + 1) // 2, STRIP, 2), np.int16)
-        sums = np.empty((3, len(part))), np.empty((3, len(part)), np.float32)
-        panel = _Panel(pixels, domains[part].astype(np.int64), *sums)
-        _pack(atlas, corners[part], shape[0], shape[1], panel)
-        yield panel
-
-
-@kernel
-def _pack(atlas: np.ndarray, corners: np.ndarray, rows: int, columns: int, panel: _Panel) -> None:
-    area, exact, rough = rows * columns, panel.exact, panel.rough
-    for index in range(len(corners)):
-        top, left, strip = corners[index, 0], corners[index, 1], panel.pixels[index // STRIP]
-        total = squares = position = 0
-        darkest = brightest = atlas[top, left] + 0
-        for y in range(top, top + rows):
-            for x in range(left, left + columns):
-                value = atlas[y, x] + 0
-                strip[position >> 1, index % STRIP, position & 1] = value
-                total, squares, position = total + value, squares + value * value, position + 1
-                darkest, brightest = min(darkest, value), max(brightest, value)
-        spread = area * squares - total * total
-        exact[SUM, index], exact[SPREAD, index] = total, spread
-        exact[SPAN, index] = brightest - darkest + LEVEL
-        rough[MEAN, index], rough[VARIANCE, index] = total / area, spread / area
-        rough[INVERSE, index] = area / max(spread, 1)
-
-
-def _scan_in_threads(probes: _Probes, panel: _Panel, contrasts: Contrasts, best: Matches) -> None:
+def _scan_in_threads(probes: _Probes, panel: Panel, contrasts: Contrasts, best: Matches) -> None:
     firsts = range(0, len(probes.owners), PROBES_PER_CALL)
     run_all(lambda first: _scan(probes, first, panel, contrasts, best), firsts)
 
@@ -230,7 +171,7 @@ def _products(domains: Vector, pair: int) -> Vector:
 
 
 @kernel
-def _scan(probes: _Probes, first: int, panel: _Panel, contrasts: Contrasts, best: Matches) -> None:
+def _scan(probes: _Probes, first: int, panel: Panel, contrasts: Contrasts, best: Matches) -> None:
     pairs = probes.pairs
     limits = contrasts.low * contrasts.largest // contrasts.high / ONE, contrasts.largest / ONE
     for probe in range(first, min(first + PROBES_PER_CALL, len(pairs)), QUAD):
@@ -255,7 +196,7 @@ def _scan(probes: _Probes, first: int, panel: _Panel, contrasts: Contrasts, best
 
 @inline
 def _may_win(
-    products: Vector, probes: _Probes, probe: int, panel: _Panel, start: int, limits: _Limits
+    products: Vector, probes: _Probes, probe: int, panel: Panel, start: int, limits: _Limits
 ) -> bool:
     """Whether any contrast between the limits would let a domain of this strip match the best."""
     owner, rough = np.uint64(probes.owners[probe]), panel.rough
@@ -270,7 +211,7 @@ def _offer(
     products: Vector,
     probes: _Probes,
     probe: int,
-    panel: _Panel,
+    panel: Panel,
     start: int,
     contrasts: Contrasts,
     best: Matches,
@@ -288,7 +229,7 @@ def _offer(
         ideal = covariance / maximum(spread, 1.0)
     step = contrasts.largest / contrasts.high
     level = clamp(rint(ideal * (ONE / step)), contrasts.low, contrasts.high)
-    contrast = rint(level * step + 1e-6)  # Halves go up, as in `Contrasts.at`.
+    contrast = rint(level * step)
     losses = contrast * (contrast * spread - covariance * (2 * ONE))
     least = lowest(losses)
     winners = bitmask(losses == least)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fraczip.colour import PEAK, UNIT
 from fraczip.entropy.coder import BIT, COST, LEARN, new_coder
-from fraczip.methods.pifs.exhaustive import Matches, Source, no_matches
+from fraczip.methods.pifs.exhaustive import Matches, no_matches
 from fraczip.methods.pifs.grid import (
     Grid,
     GridCode,
@@ -20,6 +20,7 @@ from fraczip.methods.pifs.grid import (
     range_moments,
 )
 from fraczip.methods.pifs.grid_syntax import code_means, new_stream
+from fraczip.methods.pifs.panels import Source
 from fraczip.methods.pifs.smoothing import squared_error
 from fraczip.methods.spec import Job
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from fraczip import colour
 from fraczip.entropy.coder import Coder, spending, write_stream
-from fraczip.methods.pifs.exhaustive import new_source
 from fraczip.methods.pifs.grid import ITERATIONS, Grid, GridCode, attractor_of
 from fraczip.methods.pifs.grid_cover import Plane
 from fraczip.methods.pifs.grid_syntax import LEDGER, PlaneStream, new_stream
+from fraczip.methods.pifs.panels import new_source
 from fraczip.methods.spec import Coded, Explanation, Frame
 from fraczip.native.threads import run_all
 

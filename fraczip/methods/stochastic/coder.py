@@ -34,7 +34,7 @@ MARGIN = 0
 finish = grid_tile.finish
 
 STEPS_PER_SIDE = (0.5, 1, 1.5, 2, 4, 5, 6, 8, 16)  # By effort: domains along a range's side.
-ENERGY_PER_GAIN = 1.6  # With a target, a range is shade unless its energy is this many maps' price.
+ENERGY_PER_GAIN = 1.8  # With a target, a range is shade unless its energy is this many maps' price.
 POLLED = 256  # Ranges that are searched to tell what a side is worth.
 EVERY_ISOMETRY, IDENTITY = range(8), (0,)
 
@@ -115,8 +115,8 @@ class ClassifiedCover(Cover):
         order = np.argsort(self.energies, kind="stable")
         totals = np.cumsum(self.energies[order])
         middles = np.searchsorted(totals, (np.arange(POLLED) + 0.5) * totals[-1] / POLLED)
-        polled = order[middles]
-        parts = self.search(polled, IDENTITY).gains / self.energies[polled]
+        polled, groups = np.unique(order[middles], return_inverse=True)
+        parts = (self.search(polled, IDENTITY).gains / self.energies[polled])[groups]
         gains = np.empty(len(order))
         gains[order] = parts[np.minimum(totals / totals[-1] * POLLED, POLLED - 1).astype(int)]
         return gains * self.energies
