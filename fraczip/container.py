@@ -1,6 +1,7 @@
 """The .fzip file around the methods' streams, as `docs/format.md` specifies. Imports no NumPy."""
 
 import enum
+import math
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 from fraczip import tiles
 from fraczip.errors import FormatError, FraczipError, UsageError
 from fraczip.methods import METHODS
-from fraczip.methods.spec import MAX_LIST, Method, Parameter, Params, Value
+from fraczip.methods.spec import MAX_LIST, Frame, Method, Parameter, Params, Value
 
 MAGIC = b"FZIP"
 VERSION = 1
@@ -138,7 +139,7 @@ def describe(data: bytes) -> dict[str, Any]:
     contents = read(data)
     pixels = contents.width * contents.height
     given = {name: value for name, value in contents.params.items() if value is not None}
-    return {
+    facts = {
         "format_version": VERSION,
         "method": contents.method.name,
         "params": {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()},
@@ -151,6 +152,12 @@ def describe(data: bytes) -> dict[str, Any]:
         "bpp": 8 * len(data) / pixels,
         "ratio": pixels * contents.channels / len(data),
     }
+    if measure := contents.method.paper_bytes:
+        grid = tiles.grid(contents.height, contents.width, contents.tile_side)
+        sizes = [measure(Frame(t.height, t.width, contents.colours, contents.params)) for t in grid]
+        if None not in sizes:
+            facts["paper_bytes"] = math.ceil(sum(filter(None, sizes)))
+    return facts
 
 
 def _varints(numbers: Iterable[int]) -> bytes:

@@ -57,6 +57,7 @@ def _print(record: dict[str, Any]) -> None:
         "size": size,
         "method": record["method"],
         "parameters": " ".join(f"{key}={value}" for key, value in record["params"].items()),
+        "paper code": f"{record['paper_bytes']:,} bytes" if "paper_bytes" in record else "",
         "metadata": ", ".join(record["metadata"]),
         "format": f"version {record['format_version']}, "
         + terminal.count_text(record["tiles"], "tile"),

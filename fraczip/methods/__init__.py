@@ -1,6 +1,6 @@
 """The registry. The commands, the container and the shared tests all follow from it."""
 
-from fraczip.methods import block, quadtree, stochastic, surface
+from fraczip.methods import block, quadtree, stochastic, surface, vvar
 from fraczip.methods.spec import Method, Parameter
 
 __all__ = ["DEFAULT_METHOD", "METHODS", "Method", "Parameter"]
@@ -11,6 +11,7 @@ METHODS: dict[str, Method] = {
         quadtree.METHOD,
         block.METHOD,
         stochastic.METHOD,
+        vvar.METHOD,
         surface.METHOD,
     )
 }  # fmt: skip

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
@@ -154,6 +154,8 @@ class Method(NamedTuple):
     iterates: bool = False
     zooms: bool = False
     drafts: bool = False
+    # The size of one tile in the code of the method's paper, where the parameters settle that.
+    paper_bytes: Callable[[Frame], float | None] | None = None
 
     def coder(self) -> TileCoder:
         return cast(TileCoder, importlib.import_module(f"{self.package}.coder"))

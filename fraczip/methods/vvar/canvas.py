@@ -1,0 +1,132 @@
+"""A tile's planes in one flat array of bytes, and what kernels do to squares of it.
+
+The tile is cut into blocks of 64x64, each a quadtree in Z order. So everything above and to the
+left of a square is painted before it, and everything to its right after it: a store may spill over
+to the right.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fraczip.native import inline
+from fraczip.native.simd import Vector, cast, dot_pairs, load, ramp, select, splat, store, total
+
+TOP_LEVEL = 6
+BLOCK = 1 << TOP_LEVEL
+BORDER = 2  # Rows above the tile, and columns to its left, that contexts read.
+OUTSIDE = 128  # Their value.
+LANES, PAIRS = 16, 8
+
+
+class Canvas(NamedTuple):
+    height: int
+    width: int
+    planes: int
+    rows: int  # Of blocks.
+    columns: int
+    stride: int
+    plane_size: int
+    samples: np.ndarray
+
+
+def new_canvas(height: int, width: int, planes: int) -> Canvas:
+    rows, columns = -(-height // BLOCK), -(-width // BLOCK)
+    stride = BORDER + columns * BLOCK + LANES
+    plane_size = (BORDER + rows * BLOCK) * stride
+    samples = np.full(planes * plane_size, OUTSIDE, np.uint8)
+    return Canvas(height, width, planes, rows, columns, stride, plane_size, samples)
+
+
+def planes_of(canvas: Canvas) -> np.ndarray:
+    """Return a view of shape (planes, height, width)."""
+    padded = canvas.samples.reshape(canvas.planes, -1, canvas.stride)
+    return padded[:, BORDER : BORDER + canvas.height, BORDER : BORDER + canvas.width]
+
+
+def canvas_of(pixels: np.ndarray) -> Canvas:
+    canvas = new_canvas(*pixels.shape)
+    planes_of(canvas)[:] = pixels.transpose(2, 0, 1)
+    return canvas
+
+
+@inline
+def offset(canvas: Canvas, y: int, x: int) -> int:
+    return (y + BORDER) * canvas.stride + x + BORDER
+
+
+@inline
+def node_index(canvas: Canvas, level: int, y: int, x: int) -> int:
+    """Number the squares of all levels, the pixels first."""
+    width = canvas.columns * BLOCK
+    area = width * canvas.rows * BLOCK
+    return (
+        (4 * area - (4 * area >> 2 * level)) // 3 + (y >> level) * (width >> level) + (x >> level)
+    )
+
+
+def node_count(canvas: Canvas) -> int:
+    return node_index(canvas, TOP_LEVEL + 1, 0, 0)
+
+
+@inline
+def copy_square(canvas: Canvas, source: int, at: int, side: int) -> None:
+    for plane in range(canvas.planes):
+        for row in range(side):
+            start = plane * canvas.plane_size + row * canvas.stride
+            for step in range(start, start + side, LANES):
+                store(canvas.samples, at + step, load(canvas.samples, source + step, LANES))
+
+
+@inline
+def fill_square(canvas: Canvas, colour: int, at: int, side: int) -> None:
+    """A colour holds plane i in its byte i."""
+    for plane in range(canvas.planes):
+        values = splat(np.uint8(colour >> 8 * plane & 255), LANES)
+        for row in range(side):
+            start = at + plane * canvas.plane_size + row * canvas.stride
+            for step in range(start, start + side, LANES):
+                store(canvas.samples, step, values)
+
+
+@inline
+def _widened(samples: np.ndarray, at: int) -> Vector:
+    return cast(load(samples, at, LANES), np.int16)
+
+
+@inline
+def _first(values: Vector, count: int) -> Vector:
+    return select(cast(ramp(LANES), np.int16) < count, values, 0)
+
+
+@inline
+def sums_of(
+    canvas: Canvas, samples: np.ndarray, at: int, height: int, width: int
+) -> tuple[int, int]:
+    """Return the sum and the sum of squares of a rectangle of one plane."""
+    if height == 1 and width == 1:
+        value = samples[at] + 0
+        return value, value * value
+    plain = squared = splat(np.int32(0), PAIRS)
+    for column in range(0, width, LANES):
+        for row in range(height):
+            values = _first(_widened(samples, at + row * canvas.stride + column), width - column)
+            plain += dot_pairs(values, splat(np.int16(1), LANES))
+            squared += dot_pairs(values, values)
+    return total(plain) + 0, total(squared) + 0
+
+
+@inline
+def error_of(
+    canvas: Canvas, source: int, wanted: np.ndarray, at: int, height: int, width: int
+) -> int:
+    """Return the squared error, over all planes, of the canvas at `source` for `wanted` at `at`."""
+    sums = splat(np.int32(0), PAIRS)
+    for plane in range(canvas.planes):
+        for column in range(0, width, LANES):
+            for row in range(height):
+                step = plane * canvas.plane_size + row * canvas.stride + column
+                gaps = _widened(canvas.samples, source + step) - _widened(wanted, at + step)
+                gaps = _first(gaps, width - column)
+                sums += dot_pairs(gaps, gaps)
+    return total(sums) + 0

@@ -1,0 +1,129 @@
+"""The papers' encoder: cluster the pieces of a level, quarter the centroids, and go on below.
+
+A level's *members* are the quarters of the centroids above, followed by its *orphans*: the whole
+squares of the tile whose parent the tile's edge cuts. A member's weight is how often it occurs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fraczip.methods.vvar import kmeans
+from fraczip.methods.vvar.pieces import squares
+
+FLAT_SAVING = 8  # Bits that a constant piece saves, for each level that it has below it.
+MOST_UNCLUSTERED = 4096  # Relabelling is quadratic, and gains little where V sets no limit.
+
+
+class Plan(NamedTuple):
+    limits: list[int]  # V by level.
+    flat: int | None  # None flattens a piece where that saves more than it costs at the price.
+    price: float
+    trials: int  # For each seed.
+    rounds: int  # Of k-means.
+    refinements: int
+    seed: int
+
+
+class Level(NamedTuple):
+    members: np.ndarray  # uint8 (count, side, side, colours)
+    weights: np.ndarray
+    labels: np.ndarray
+    centres: np.ndarray
+
+
+def approximate(pixels: np.ndarray, plan: Plan) -> np.ndarray:
+    """Return an image like `pixels` that has at most V distinct whole pieces at each level."""
+    levels = _descend(pixels, plan, None)
+    for _ in range(plan.refinements):
+        levels = _descend(pixels, plan, _relabel(levels, plan))
+    return render(pixels, levels)
+
+
+def _descend(pixels: np.ndarray, plan: Plan, known: list[Level] | None) -> list[Level]:
+    """Return the levels from the pixels up, clustered afresh or by the known labels."""
+    random, colours = np.random.default_rng(plan.seed), pixels.shape[2]
+    top = min(pixels.shape[:2]).bit_length() - 1
+    centres = np.empty((0, 2 << top, 2 << top, colours), np.uint8)
+    totals, alive = np.empty(0, np.int64), np.empty(0, bool)
+    levels: list[Level] = []
+    for level in range(top, -1, -1):
+        orphans = squares(pixels, level)[_orphans(pixels, level)]
+        members = np.concatenate([_quarters(centres), orphans])
+        weights = np.concatenate([totals.repeat(4), np.ones(len(orphans), np.int64)])
+        if known:
+            # A piece that has lost its last member goes, and so do its quarters.
+            stays = np.concatenate([alive.repeat(4), np.ones(len(orphans), bool)])
+            kept = known[level].labels[stays]
+            alive = np.bincount(kept, minlength=len(known[level].centres)) > 0
+            labels = (np.cumsum(alive) - 1)[kept]
+        elif len(members) <= plan.limits[level]:
+            labels = np.arange(len(members))
+        else:
+            labels = kmeans.cluster(
+                _rows(members), weights, plan.limits[level], plan.trials, plan.rounds, random
+            )
+        means, totals = kmeans.centroids(_rows(members), weights, labels)
+        centres = _flatten(means.reshape(-1, *members.shape[1:]), totals, level, plan)
+        levels.insert(0, Level(members, weights, labels, centres))
+    return levels
+
+
+def _relabel(levels: list[Level], plan: Plan) -> list[Level]:
+    """From the pixels up, give each member the decoded piece with the least error plus bits."""
+    pieces = levels[0].centres
+    result: list[Level] = []
+    for index, (members, weights, labels, centres) in enumerate(levels):
+        if index:
+            pieces = _joined(pieces[result[-1].labels[: 4 * len(centres)]])
+        if len(centres) < len(members) or (plan.price and len(members) <= MOST_UNCLUSTERED):
+            bits = np.log2(len(labels) / np.bincount(labels))
+            prices = plan.price * members.shape[3] / weights
+            labels, _ = kmeans.nearest(_rows(members), _rows(pieces), bits, prices)
+        result.append(Level(members, weights, labels, centres))
+    return result
+
+
+def render(pixels: np.ndarray, levels: list[Level]) -> np.ndarray:
+    image, pieces = np.empty_like(pixels), levels[0].centres
+    for index, level in enumerate(levels):
+        decoded, orphans = pieces[level.labels], _orphans(pixels, index)
+        quarters = len(decoded) - orphans.sum()
+        squares(image, index)[orphans] = decoded[quarters:]
+        pieces = _joined(decoded[:quarters])
+    return image
+
+
+def _flatten(pieces: np.ndarray, weights: np.ndarray, level: int, plan: Plan) -> np.ndarray:
+    if not level or not (plan.price if plan.flat is None else plan.flat):
+        return pieces
+    means = np.rint(pieces.mean(axis=(1, 2), keepdims=True)).astype(np.uint8)
+    if plan.flat is None:
+        errors = np.square(pieces - means.astype(np.int32)).sum(axis=(1, 2, 3)) * weights
+        flat = errors <= plan.price * pieces.shape[3] * FLAT_SAVING * level
+    else:
+        flat = np.ptp(pieces, axis=(1, 2)).max(axis=1) <= plan.flat
+    return np.where(flat[:, None, None, None], means, pieces)
+
+
+def _orphans(pixels: np.ndarray, level: int) -> np.ndarray:
+    rows, columns = pixels.shape[0] >> level, pixels.shape[1] >> level
+    mask = np.ones((rows, columns), bool)
+    mask[: rows & ~1, : columns & ~1] = False
+    return mask
+
+
+def _rows(pieces: np.ndarray) -> np.ndarray:
+    return pieces.reshape(len(pieces), -1)
+
+
+def _quarters(pieces: np.ndarray) -> np.ndarray:
+    half, colours = pieces.shape[1] // 2, pieces.shape[3]
+    cut = pieces.reshape(-1, 2, half, 2, half, colours)
+    return cut.swapaxes(2, 3).reshape(-1, half, half, colours)
+
+
+def _joined(quarters: np.ndarray) -> np.ndarray:
+    half, colours = quarters.shape[1], quarters.shape[3]
+    grouped = quarters.reshape(-1, 2, 2, half, half, colours)
+    return grouped.swapaxes(2, 3).reshape(-1, 2 * half, 2 * half, colours)

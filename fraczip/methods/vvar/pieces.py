@@ -1,0 +1,55 @@
+"""The pieces that an image has: its whole, aligned squares of each level."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fraczip.methods.vvar.tuples import depth_of
+
+EDGE = 8  # Levels between the darkest and the brightest pixel of a piece.
+
+
+def squares(pixels: np.ndarray, level: int) -> np.ndarray:
+    """Return a view of shape (rows, columns, side, side, colours)."""
+    side, rows, columns = 1 << level, pixels.shape[0] >> level, pixels.shape[1] >> level
+    whole = pixels[: rows * side, : columns * side]
+    return whole.reshape(rows, side, columns, side, pixels.shape[2]).swapaxes(1, 2)
+
+
+def types(pixels: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield for each level from the pixels up a grid that numbers the distinct pieces from 0."""
+    grid = pixels[..., 0].astype(np.int64)
+    for plane in range(1, pixels.shape[2]):
+        grid = grid << 8 | pixels[..., plane]
+    grid = _renumbered(grid)
+    while grid.size:
+        yield grid
+        if min(grid.shape) < 2:
+            return
+        grid = _paired(_paired(grid).T).T
+
+
+def tuple_of(pixels: np.ndarray) -> tuple[int, ...]:
+    """Return the smallest tuple for which the image is V-variable."""
+    depth = depth_of(*pixels.shape[:2])
+    counts = [int(grid.max()) + 1 for grid in types(pixels)] + [1] * depth
+    return tuple(reversed(counts[:depth]))
+
+
+def repeats_itself(pixels: np.ndarray) -> bool:
+    """Whether many 4x4 pieces with an edge in them are exact copies, as in text and drawings."""
+    rows = np.ascontiguousarray(squares(pixels, 2)[..., pixels.shape[2] // 2]).reshape(-1, 16)
+    samples = rows.T.copy()
+    halves = rows[samples.max(axis=0) - samples.min(axis=0) > EDGE].view(np.uint64)
+    hashes = np.sort(halves[:, 0] * np.uint64(0x9E3779B97F4A7C15) + halves[:, 1])
+    return bool(5 * np.count_nonzero(hashes[1:] == hashes[:-1]) >= len(hashes))
+
+
+def _paired(grid: np.ndarray) -> np.ndarray:
+    return _renumbered(grid[:-1:2] * (grid.max() + 1) + grid[1::2])
+
+
+def _renumbered(grid: np.ndarray) -> np.ndarray:
+    if grid.max() < 8 * grid.size:  # Counting is quicker than sorting.
+        return (np.cumsum(np.bincount(grid.ravel()) > 0) - 1)[grid]
+    return np.unique(grid, return_inverse=True)[1].reshape(grid.shape)
