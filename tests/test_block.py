@@ -19,7 +19,7 @@ from fraczip import container
 from fraczip.methods import METHODS
 from fraczip.methods.block.syntax import contrasts_of, read
 from fraczip.methods.pifs import exhaustive, panels
-from fraczip.methods.pifs.grid import Grid, mean_samples
+from fraczip.methods.pifs.grid import Grid
 from fraczip.methods.spec import Frame
 from fraczip.quality import psnr
 
@@ -61,7 +61,7 @@ def test_picks_the_same_maps_as_numpy(pixels, side, step, scale_bits, isometries
             assert (code.domains[index], code.isometries[index]) == (domain, isometry)
             best = contrasts[errors[domain, isometry] == errors.min()]
             assert code.contrasts[index] in best
-        assert abs(code.means[index] * code.mean_step - 16 * block.mean()) <= code.mean_step / 2
+        assert abs(code.levels.at(code.means[index]) - 16 * block.mean()) <= code.levels.step / 2
 
 
 def test_the_largest_products_do_not_overflow():
@@ -98,7 +98,7 @@ def test_fishers_example():
 def test_offset_bits_bound_the_levels_and_reach_black_and_white(bits):
     ramp = np.arange(256, dtype=np.uint8).repeat(2)[None].repeat(2, axis=0)
     code = stored(encode(ramp, range=2, offset_bits=bits), read)
-    means = mean_samples(code.means, code.mean_step, 0)
+    means = code.levels.at(code.means)
     assert 0.95 * 2**bits < len(set(means)) <= 2**bits
     assert (means[0], means[-1] // 16) == (0, 255)
 
@@ -133,6 +133,13 @@ def test_any_start_leads_to_the_same_picture(name, settings):
 @pytest.mark.parametrize("pixels", AWKWARD)
 def test_never_worse_than_the_means_alone(pixels, settings):
     assert gain_over_the_means(pixels, "block", **settings) >= 0
+
+
+@pytest.mark.parametrize("quality", [0, 30, 60])
+def test_a_plain_background_stays_exact(quality):
+    pixels = np.full((128, 192), 233, np.uint8)
+    pixels[:, :60] = photo(128, 60)
+    assert (fraczip.decode(encode(pixels, {"quality": quality}))[:, 128:] == 233).all()
 
 
 def test_explain_accounts_for_the_stream():

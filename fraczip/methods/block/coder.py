@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from fraczip.colour import UNIT
+from fraczip.colour import MIDDLE, UNIT
 from fraczip.entropy.coder import new_reader
 from fraczip.methods.block.syntax import BlockCode, code_plane, contrasts_of, read
 from fraczip.methods.pifs import grid_tile
 from fraczip.methods.pifs.exhaustive import best_matches
-from fraczip.methods.pifs.grid import Grid
+from fraczip.methods.pifs.grid import Grid, Levels
 from fraczip.methods.pifs.grid_cover import Cover, Plane, choose_cover
 from fraczip.methods.pifs.grid_parameters import MAX_STEP
 from fraczip.methods.spec import Coded, Frame, Job
@@ -49,11 +49,11 @@ class BlockCover(Cover):
         self.isometry_bits = job.params["isometries"].bit_length() - 1
         self.map_bits = math.log2(self.grid.domain_count) + self.scale_bits + self.isometry_bits
 
-    def mean_step(self, price: float) -> int:
+    def levels(self, price: float) -> Levels:
         if self.job.has_target and not self.job.params["offset_bits"]:
-            return super().mean_step(price)
+            return super().levels(price)
         bits = self.job.params["offset_bits"] or FISHER_OFFSET_BITS
-        return math.ceil(255 * UNIT / ((1 << bits) - 1))
+        return Levels(MIDDLE if self.plane.number else 0, math.ceil(255 * UNIT / ((1 << bits) - 1)))
 
     def mapped(self, price: float) -> np.ndarray:
         least_gain = 0 if is_textbook(self.job) else price * self.map_bits

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraczip.colour import MIDDLE, PEAK
+from fraczip.colour import PEAK
 from fraczip.methods.pifs.attractor import Attractor
 from fraczip.methods.pifs.maps import COLUMN, CONTRAST, ISOMETRY, MEAN, POOL, ROW, new_maps
 from fraczip.methods.pifs.pools import EVERY_POSITION
@@ -50,29 +50,33 @@ class Grid(NamedTuple):
         return 2 * (y & 1) + (x & 1), y >> 1, x >> 1
 
 
+class Levels(NamedTuple):
+    """The samples to which means are rounded: every `step`-th, counting from `origin`."""
+
+    origin: int
+    step: int
+
+    def nearest(self, samples: np.ndarray) -> np.ndarray:
+        return np.rint((samples - self.origin) / self.step).astype(np.int32)
+
+    def at(self, indices: np.ndarray) -> np.ndarray:
+        return (self.origin + indices * self.step).clip(0, PEAK)
+
+
 class GridCode(NamedTuple):
     """One plane's maps. The arrays have one element for each range."""
 
     grid: Grid
-    mean_step: int  # In samples.
-    means: np.ndarray  # In steps from `mean_origin`.
+    levels: Levels
+    means: np.ndarray  # Indices into the levels.
     contrasts: np.ndarray  # As in the table of maps; 0 for a flat range.
     domains: np.ndarray
     isometries: np.ndarray
 
 
-def mean_origin(plane: int) -> int:
-    """Return the sample that any step keeps exact: black, or no colour."""
-    return MIDDLE if plane else 0
-
-
-def mean_samples(means: np.ndarray, mean_step: int, plane: int) -> np.ndarray:
-    return (mean_origin(plane) + means * mean_step).clip(0, PEAK)
-
-
-def maps_of(code: GridCode, plane: int) -> np.ndarray:
+def maps_of(code: GridCode) -> np.ndarray:
     maps = new_maps(code.grid.ranges())
-    maps[:, MEAN] = mean_samples(code.means, code.mean_step, plane)
+    maps[:, MEAN] = code.levels.at(code.means)
     maps[:, CONTRAST] = code.contrasts
     maps[:, POOL], maps[:, ROW], maps[:, COLUMN] = code.grid.places(code.domains)
     maps[:, ISOMETRY] = np.where(code.contrasts, code.isometries, 0)
@@ -80,16 +84,12 @@ def maps_of(code: GridCode, plane: int) -> np.ndarray:
 
 
 def attractor_of(
-    code: GridCode,
-    plane: int,
-    iterations: int = ITERATIONS,
-    zoom: int = 1,
-    start: np.ndarray | None = None,
+    code: GridCode, iterations: int = ITERATIONS, zoom: int = 1, start: np.ndarray | None = None
 ) -> np.ndarray:
     attractor = Attractor(EVERY_POSITION, code.grid.height, code.grid.width, zoom)
     if start is not None:
         attractor.plane[:] = start
-    return attractor.iterate(maps_of(code, plane), iterations)
+    return attractor.iterate(maps_of(code), iterations)
 
 
 def range_moments(samples: np.ndarray, ranges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,14 +11,7 @@ import numpy as np
 from fraczip.colour import PEAK, UNIT
 from fraczip.entropy.coder import BIT, COST, LEARN, new_coder
 from fraczip.methods.pifs.exhaustive import Matches, no_matches
-from fraczip.methods.pifs.grid import (
-    Grid,
-    GridCode,
-    attractor_of,
-    mean_origin,
-    mean_samples,
-    range_moments,
-)
+from fraczip.methods.pifs.grid import Grid, GridCode, Levels, attractor_of, range_moments
 from fraczip.methods.pifs.grid_syntax import code_means, new_stream
 from fraczip.methods.pifs.panels import Source
 from fraczip.methods.pifs.smoothing import squared_error
@@ -34,6 +27,7 @@ class Plane(NamedTuple):
     number: int  # 0 is luma.
     samples: np.ndarray
     source: Source
+    commonest: int  # Of the samples: on a page or a screen, the background.
 
 
 class Cover(ABC):
@@ -63,16 +57,15 @@ class Cover(ABC):
             whole[members] = part
         self.searched[members] = True
 
-    def mean_step(self, price: float) -> int:
-        # At this step, a bit more on a mean earns just its price.
-        return min(max(round(3 * math.sqrt(price) / self.grid.side), UNIT // 4), PEAK)
-
-    def quantised_means(self, price: float) -> np.ndarray:
-        steps = (self.means - mean_origin(self.plane.number)) / self.mean_step(price)
-        return np.rint(steps).astype(np.int32)
+    def levels(self, price: float) -> Levels:
+        """At this step a bit more on a mean earns just its price. The background stays exact, or
+        its error would come and go with the step."""
+        step = round(3 * math.sqrt(price) / self.grid.side)
+        return Levels(self.plane.commonest, min(max(step, UNIT // 4), PEAK))
 
     def flat_error(self, price: float) -> float:
-        means = mean_samples(self.quantised_means(price), self.mean_step(price), self.plane.number)
+        levels = self.levels(price)
+        means = levels.at(levels.nearest(self.means))
         return float((self.energies + self.areas * np.square(means - self.means)).sum())
 
     def error(self, price: float) -> float:
@@ -80,17 +73,19 @@ class Cover(ABC):
 
     def bits(self, price: float) -> float:
         stream, mapped = new_stream(new_coder(LEARN)), self.expected_gains(price) > 0
-        code_means(stream, self.grid, self.quantised_means(price), mapped)
+        code_means(stream, self.grid, self.levels(price).nearest(self.means), mapped)
         return float(stream.coder.state[COST] / BIT + self.map_bits * mapped.sum())
 
     def code(self, price: float) -> GridCode:
         mapped = self.mapped(price)
         contrasts, keys = self.matches.contrasts * mapped, self.matches.keys * mapped
-        means = self.quantised_means(price)
-        code = GridCode(self.grid, self.mean_step(price), means, contrasts, keys >> 3, keys & 7)
+        levels = self.levels(price)
+        code = GridCode(
+            self.grid, levels, levels.nearest(self.means), contrasts, keys >> 3, keys & 7
+        )
         # The search saw the original's domains, not the attractor's, which may be far worse.
         if mapped.any():
-            decoded = attractor_of(code, self.plane.number)
+            decoded = attractor_of(code)
             if squared_error(self.plane.samples, decoded) >= self.flat_error(price):
                 code.contrasts[:] = 0
         return code

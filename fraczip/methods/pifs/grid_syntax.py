@@ -8,7 +8,7 @@ from fraczip.colour import PEAK
 from fraczip.entropy.coder import LAST_CONTEXT, Coder, code_bit, new_models
 from fraczip.entropy.numbers import SIGNED_CONTEXTS, code_signed, code_tree, code_uniform
 from fraczip.methods.pifs.exhaustive import Contrasts
-from fraczip.methods.pifs.grid import Grid, GridCode
+from fraczip.methods.pifs.grid import Grid, GridCode, Levels
 from fraczip.methods.pifs.grid_parameters import MAX_STEP
 from fraczip.methods.pifs.maps import MAX_SIDE
 from fraczip.native import kernel
@@ -74,11 +74,12 @@ def code_grid(
     """Code everything but the isometries, on which the methods differ."""
     side = code_setting(stream, 2, MAX_SIDE, code.grid.side if code else None)
     step = code_setting(stream, 1, MAX_STEP, code.grid.step if code else None)
-    mean_step = code_setting(stream, 1, PEAK, code.mean_step if code else None)
+    origin = code_setting(stream, 0, PEAK, code.levels.origin if code else None)
+    mean_step = code_setting(stream, 1, PEAK, code.levels.step if code else None)
     grid = Grid(height, width, side, step)
     if code is None:
         count = grid.range_shape[0] * grid.range_shape[1]
-        code = GridCode(grid, mean_step, *np.zeros((4, count), np.int32))
+        code = GridCode(grid, Levels(origin, mean_step), *np.zeros((4, count), np.int32))
 
     mapped = code.contrasts != 0
     code_means(stream, grid, code.means, mapped)

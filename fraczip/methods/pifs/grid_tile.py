@@ -19,10 +19,13 @@ T = TypeVar("T")
 
 def encode_planes(pixels: np.ndarray, encode_plane: Callable[[Plane], T]) -> list[T]:
     planes = colour.to_planes(pixels)
-    return run_all(
-        lambda number: encode_plane(Plane(number, planes[number], new_source(planes[number]))),
-        range(len(planes)),
-    )
+
+    def encode(number: int) -> T:
+        samples = planes[number]
+        commonest = int(np.bincount(samples.reshape(-1)).argmax())
+        return encode_plane(Plane(number, samples, new_source(samples), commonest))
+
+    return run_all(encode, range(len(planes)))
 
 
 def write(codes: Sequence[T], code_plane: Callable[[PlaneStream, T], object], luma: Grid) -> Coded:
@@ -39,7 +42,7 @@ def decode(codes: Sequence[GridCode], frame: Frame) -> np.ndarray:
     count = ITERATIONS if frame.iterations is None else frame.iterations
     return np.stack(
         run_all(
-            lambda plane: attractor_of(codes[plane], plane, count, frame.zoom, starts[plane]),
+            lambda plane: attractor_of(codes[plane], count, frame.zoom, starts[plane]),
             range(len(codes)),
         )
     )

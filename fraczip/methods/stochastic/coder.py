@@ -17,7 +17,7 @@ from fraczip.colour import UNIT
 from fraczip.entropy.coder import new_reader
 from fraczip.methods.pifs import grid_tile
 from fraczip.methods.pifs.exhaustive import Matches, best_matches, no_matches
-from fraczip.methods.pifs.grid import Grid
+from fraczip.methods.pifs.grid import Grid, Levels
 from fraczip.methods.pifs.grid_cover import Cover, Plane, choose_cover
 from fraczip.methods.spec import Coded, Frame, Job
 from fraczip.methods.stochastic.classes import (
@@ -54,8 +54,8 @@ class ClassifiedCover(Cover):
     def domain_classes(self) -> np.ndarray:
         return classify(self.features, 2 * self.grid.side, self.grid.step, self.grid.domain_shape)
 
-    def mean_step(self, price: float) -> int:
-        return super().mean_step(price) if self.job.has_target else UNIT
+    def levels(self, price: float) -> Levels:
+        return super().levels(price) if self.job.has_target else Levels(0, UNIT)
 
     def wants_map(self, price: float) -> np.ndarray:
         if not self.job.has_target:
