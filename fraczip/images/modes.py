@@ -8,7 +8,9 @@ from PIL import ExifTags, Image, ImageFile
 
 from fraczip.images.depth import to_8_bits
 from fraczip.images.headers import Header
-from fraczip.images.picture import strips
+from fraczip.images.picture import from_strips, strips
+
+PRINT_MODES = ("CMYK", "LAB")  # These become sRGB.
 
 _TAG = ExifTags.Base
 _UNSIGNED, _SIGNED = 1, 2  # TIFF's SampleFormat
@@ -23,20 +25,24 @@ def mend_byte_order(image: ImageFile.ImageFile) -> None:
             image.tile[index] = tile._replace(args=(_NATIVE_ORDER.get(layout, layout), *rest))
 
 
-def to_pixels(image: Image.Image, header: Header, icc: bytes, stream: BinaryIO) -> np.ndarray:
+def to_pixels(
+    image: Image.Image, header: Header, icc: bytes, stream: BinaryIO | None = None
+) -> np.ndarray:
+    """With the `stream` that it was read from, the image is ours, and may be emptied."""
     key = image.info.get("transparency")
     if image.mode == "F" or image.mode.startswith("I") or _sample_format(image) == _SIGNED:
-        return _deep_grey(image, header.bits, key)
-    if image.mode in ("CMYK", "LAB"):
+        samples = _gather(image)
+        if stream:
+            _empty(image)
+        return _deep_grey(samples, image, header.bits, key)
+    if image.mode in PRINT_MODES:
         return _gather(image, _print_to_rgb(image.mode, icc))
-    if key is not None and image.mode == "L" and image.format == "PNG":
+    if stream and key is not None and image.mode == "L" and image.format == "PNG":
         # Pillow stretches 2- and 4-bit samples to 8 bits, and leaves the key as it was.
         levels, top = _gather(image), 2**header.bits - 1
         return _with_key(levels, levels == (key & top) * (255 // top))
-    if key is not None and image.mode == "RGB" and header.bits == 16:
-        high, low = _gather(image), _low_bytes(stream)
-        key_high, key_low = np.array(np.divmod(key, 256), np.uint8)
-        return _with_key(high, ((high == key_high) & (low == key_low)).all(axis=2))
+    if stream and key is not None and image.mode == "RGB" and header.bits == 16:
+        return _keyed_16_bit_rgb(image, key, stream)
     grey = header.grey or image.mode in ("1", "L", "LA", "La") or _has_grey_palette(image)
     alpha = "A" if image.has_transparency_data else ""
     # The way to grey leads through RGBA, where Pillow honours every kind of transparency.
@@ -49,15 +55,21 @@ def _gather(
     image: Image.Image, convert: Callable[[Image.Image], Image.Image] = lambda strip: strip
 ) -> np.ndarray:
     """Copy strip by strip: np.array(image) would hold the picture three times over."""
-    corner = np.asarray(convert(image.crop((0, 0, 1, 1))))
-    pixels = np.empty((image.height, image.width, *corner.shape[2:]), corner.dtype)
-    for rows in strips(image.height, image.width):
-        pixels[rows] = np.asarray(convert(image.crop((0, rows.start, image.width, rows.stop))))
-    return pixels
+    return from_strips(
+        image.height, image.width, lambda rows: np.asarray(convert(_crop(image, rows)))
+    )
 
 
-def _deep_grey(image: Image.Image, bits: int, key: int | None) -> np.ndarray:
-    samples = _gather(image)
+def _crop(image: Image.Image, rows: slice) -> Image.Image:
+    return image.crop((0, rows.start, image.width, rows.stop))
+
+
+def _empty(image: Image.Image) -> None:
+    """Free the pixels. Closing the image would also close its file."""
+    image.im = Image.new(image.mode, (1, 1)).im
+
+
+def _deep_grey(samples: np.ndarray, image: Image.Image, bits: int, key: int | None) -> np.ndarray:
     tags = getattr(image, "tag_v2", None)
     if tags is None:
         bits = 16  # Only from TIFF does Pillow pass on 12-bit samples as they are.
@@ -79,12 +91,17 @@ def _with_key(pixels: np.ndarray, transparent: np.ndarray) -> np.ndarray:
     return np.dstack([pixels, np.where(transparent, np.uint8(0), np.uint8(255))])
 
 
-def _low_bytes(stream: BinaryIO) -> np.ndarray:
-    """Pillow keeps the high byte of 16-bit RGB. Told that it is little-endian, it keeps the low."""
+def _keyed_16_bit_rgb(image: Image.Image, key: tuple[int, ...], stream: BinaryIO) -> np.ndarray:
+    """Pillow keeps each sample's high byte. Told that they are little-endian, it keeps the low."""
+    pixels = _gather(image, lambda strip: strip.convert("RGBA"))
+    _empty(image)
     stream.seek(0)
-    image: ImageFile.ImageFile = Image.OPEN["PNG"][0](stream, "")
-    image.tile = [tile._replace(args="RGB;16L") for tile in image.tile]
-    return _gather(image)
+    low: ImageFile.ImageFile = Image.OPEN["PNG"][0](stream, "")
+    low.tile = [tile._replace(args="RGB;16L") for tile in low.tile]
+    for rows in strips(low.height, low.width):
+        samples = pixels[rows, :, :3].astype(np.uint16) << 8 | np.asarray(_crop(low, rows))
+        pixels[rows, :, 3] = np.where((samples == key).all(axis=2), 0, 255)
+    return pixels
 
 
 def _has_grey_palette(image: Image.Image) -> bool:

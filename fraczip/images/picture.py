@@ -1,13 +1,13 @@
 """A picture in memory, and the few things that are done to its channels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from fraczip.metadata import Metadata
 
-_STRIP_PIXELS = 1 << 20
+_STRIP_PIXELS = 1 << 18
 
 
 class Picture(NamedTuple):
@@ -16,10 +16,25 @@ class Picture(NamedTuple):
     notices: tuple[str, ...] = ()  # What was lost or changed on the way here, for the user.
 
 
+def noted(picture: Picture, notice: str) -> Picture:
+    return picture._replace(notices=(*picture.notices, notice))
+
+
 def strips(height: int, width: int) -> Iterator[slice]:
     """Cut the rows into strips, so that temporary arrays stay small and Ctrl-C is heard."""
-    step = max(1, _STRIP_PIXELS // width)
+    step = max(1, _STRIP_PIXELS // max(width, 1))
     return (slice(top, min(top + step, height)) for top in range(0, height, step))
+
+
+def from_strips(height: int, width: int, make: Callable[[slice], np.ndarray]) -> np.ndarray:
+    """Build an array from what `make` returns for each strip of its rows."""
+    whole = None
+    for rows in strips(height, width):
+        strip = make(rows)
+        if whole is None:
+            whole = np.empty((height, *strip.shape[1:]), strip.dtype)
+        whole[rows] = strip
+    return np.empty((height, width), np.uint8) if whole is None else whole
 
 
 def has_alpha(pixels: np.ndarray) -> bool:

@@ -8,7 +8,7 @@ import struct
 import numpy as np
 from PIL import Image, ImageCms
 
-from fraczip.images.picture import colour_channels, is_grey, strips
+from fraczip.images.picture import Picture, colour_channels, is_grey, noted, strips
 
 _MODES = {b"GRAY": "L", b"RGB ": "RGB", b"CMYK": "CMYK"}
 
@@ -49,6 +49,23 @@ def is_srgb(icc: bytes) -> bool:
     cube = list(itertools.product(range(0, 256, 17), repeat=3))
     probe = np.array([cube + [(level,) * 3 for level in range(256)]], np.uint8)
     return bool(np.abs(apply_profile(probe, icc).astype(int) - probe).max() <= 1)
+
+
+def settle_profile(picture: Picture) -> Picture:
+    """Keep only a profile that fits the pixels and says more than "sRGB"."""
+    icc = picture.metadata.icc
+    if not icc:
+        return picture
+    bare = picture.metadata._replace(icc=b"", gamma=b"", chromaticities=b"")
+    if is_srgb(icc):
+        return picture._replace(metadata=bare._replace(srgb=True))
+    mode = mode_of(icc)
+    if mode == ("L" if is_grey(picture.pixels) else "RGB"):
+        return picture
+    if mode == "RGB":  # No format lets a grey picture carry it.
+        return Picture(apply_profile(picture.pixels, icc), bare, picture.notices)
+    picture = picture._replace(metadata=picture.metadata._replace(icc=b""))
+    return noted(picture, "its colour profile is damaged or does not fit it, and was dropped")
 
 
 def apply_profile(pixels: np.ndarray, icc: bytes) -> np.ndarray:

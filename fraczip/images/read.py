@@ -1,21 +1,25 @@
 """Read an image file as a viewer shows it: upright, in 8 bits, with its colours described."""
 
+import contextlib
 import importlib
 import io
+import math
+from collections.abc import Iterator
 from typing import BinaryIO
 
 from PIL import ExifTags, Image, ImageFile
 
 from fraczip.container import MAGIC, MAX_PIXELS, check_pixels
 from fraczip.errors import FraczipError
-from fraczip.images import exif
+from fraczip.images import apart, exif
 from fraczip.images.depth import depth_notice
 from fraczip.images.formats import HEAD_BYTES, READABLE, identify
 from fraczip.images.headers import read_header
-from fraczip.images.modes import mend_byte_order, to_pixels
-from fraczip.images.picture import Picture, is_grey
+from fraczip.images.modes import PRINT_MODES, mend_byte_order, to_pixels
+from fraczip.images.picture import Picture, noted
 from fraczip.metadata import MAX_BYTES
 
+_PIPED_BYTES_IN_MEMORY = 16 << 20
 _FIRST_ONLY = "it holds several frames or pages; only the first was read"
 _CLEARER = {
     "not identified by this driver": "its header is not valid",
@@ -33,11 +37,39 @@ def read_picture(
     kind = identify(head)
     if kind is None:
         raise FraczipError(_why_not_an_image(head))
-    if not stream.seekable() or stream.tell() != len(head):
-        stream = io.BytesIO(head + stream.read())
+    with _from_its_start(stream, head) as stream:
+        picture = _read_or_refuse(stream, kind, max_pixels, keep_metadata)
+    if not picture.metadata.icc:
+        return picture
+    from fraczip.images.profiles import settle_profile
+
+    return settle_profile(picture)
+
+
+@contextlib.contextmanager
+def _from_its_start(stream: BinaryIO, head: bytes) -> Iterator[BinaryIO]:
+    """Yield a stream that can seek. A large one from a pipe waits in a file that has no name."""
+    if stream.seekable() and stream.tell() == len(head):
+        yield stream
+        return
+    head += stream.read(_PIPED_BYTES_IN_MEMORY)
+    if len(head) < _PIPED_BYTES_IN_MEMORY:
+        yield io.BytesIO(head)
+        return
+    import shutil
+    import tempfile
+
+    with tempfile.TemporaryFile() as file:
+        file.write(head)
+        del head
+        shutil.copyfileobj(stream, file)
+        yield file
+
+
+def _read_or_refuse(stream: BinaryIO, kind: str, max_pixels: int, keep_metadata: bool) -> Picture:
     _prepare_pillow(kind, max_pixels)
     try:
-        picture, more = _read(stream, kind, max_pixels, keep_metadata)
+        return _read(stream, kind, max_pixels, keep_metadata)
     except (FraczipError, MemoryError):
         raise
     except Image.DecompressionBombError:
@@ -46,7 +78,6 @@ def read_picture(
     except Exception as error:  # Pillow's readers report damage with a dozen kinds of exception.
         cause = _CLEARER.get(str(error), str(error)) or type(error).__name__
         raise FraczipError(f"damaged or unsupported {kind} file: {cause}") from error
-    return _settle_profile(_noted(picture, _FIRST_ONLY) if more else picture)
 
 
 def _why_not_an_image(head: bytes) -> str:
@@ -75,10 +106,7 @@ def _prepare_pillow(kind: str, max_pixels: int) -> None:
         plugin.MAX_TEXT_CHUNK = MAX_BYTES  # type: ignore[attr-defined]  # It caps profiles too.
 
 
-def _read(
-    stream: BinaryIO, kind: str, max_pixels: int, keep_metadata: bool
-) -> tuple[Picture, bool]:
-    """Return the first frame, and whether there are more."""
+def _read(stream: BinaryIO, kind: str, max_pixels: int, keep_metadata: bool) -> Picture:
     stream.seek(0)
     try:
         # Image.open would hide the reason for a failure, and the size of too large a picture.
@@ -88,14 +116,32 @@ def _read(
             raise
         from fraczip.images.tiff import read_unusual_tiff
 
-        return read_unusual_tiff(stream, max_pixels)
+        picture, more = read_unusual_tiff(stream, max_pixels)
+        return noted(picture, _FIRST_ONLY) if more else picture
     check_pixels(image.width, image.height, max_pixels)
+    if image.width * image.height > apart.SLOW_TO_READ.get(kind, math.inf):
+        del image
+        stream.seek(0)
+        return apart.call(_read_apart, stream.read(), kind, max_pixels, keep_metadata)
     mend_byte_order(image)
     picture = _first_frame(image, stream, kind, keep_metadata)
+    orientation = exif.orientation_of(image)
+    if _has_more_frames(image):
+        picture = noted(picture, _FIRST_ONLY)
+    del image  # Turning the pixels copies them, so Pillow's copy goes first.
+    return picture._replace(pixels=exif.upright(picture.pixels, orientation))
+
+
+def _read_apart(data: bytes, kind: str, max_pixels: int, keep_metadata: bool) -> Picture:
+    apart.SLOW_TO_READ.clear()  # This is the process that may be kept waiting.
+    return _read_or_refuse(io.BytesIO(data), kind, max_pixels, keep_metadata)
+
+
+def _has_more_frames(image: Image.Image) -> bool:
     try:
-        return picture, getattr(image, "is_animated", False)
+        return getattr(image, "is_animated", False)
     except Exception:  # What follows the first frame is damaged.
-        return picture, True
+        return True
 
 
 def _first_frame(image: Image.Image, stream: BinaryIO, kind: str, keep_metadata: bool) -> Picture:
@@ -107,7 +153,7 @@ def _first_frame(image: Image.Image, stream: BinaryIO, kind: str, keep_metadata:
     icc = icc if isinstance(icc, bytes) else b""
     pixels = to_pixels(image, header, icc, stream)
     metadata, notices = header.colour._replace(icc=icc), []
-    if image.mode in ("CMYK", "LAB"):
+    if image.mode in PRINT_MODES:
         metadata = metadata.without_colour()
         notices.append(f"{image.mode} was converted to sRGB")
     if header.bits > 8 or image.mode == "F":
@@ -118,28 +164,4 @@ def _first_frame(image: Image.Image, stream: BinaryIO, kind: str, keep_metadata:
             metadata = metadata._replace(exif=exif.upright_exif(image))
         except Exception:
             notices.append("its EXIF data is damaged, and was dropped")
-    orientation = exif.orientation_of(image)
-    return Picture(exif.upright(pixels, orientation), metadata, tuple(notices))
-
-
-def _settle_profile(picture: Picture) -> Picture:
-    """Keep only a profile that fits the pixels and says more than "sRGB"."""
-    icc = picture.metadata.icc
-    if not icc:
-        return picture
-    from fraczip.images import profiles
-
-    bare = picture.metadata._replace(icc=b"", gamma=b"", chromaticities=b"")
-    if profiles.is_srgb(icc):
-        return picture._replace(metadata=bare._replace(srgb=True))
-    mode = profiles.mode_of(icc)
-    if mode == ("L" if is_grey(picture.pixels) else "RGB"):
-        return picture
-    if mode == "RGB":  # No format lets a grey picture carry it.
-        return Picture(profiles.apply_profile(picture.pixels, icc), bare, picture.notices)
-    picture = picture._replace(metadata=picture.metadata._replace(icc=b""))
-    return _noted(picture, "its colour profile is damaged or does not fit it, and was dropped")
-
-
-def _noted(picture: Picture, notice: str) -> Picture:
-    return picture._replace(notices=(*picture.notices, notice))
+    return Picture(pixels, metadata, tuple(notices))

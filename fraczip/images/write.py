@@ -6,7 +6,11 @@ write.
 
 from __future__ import annotations
 
+import contextlib
 import io
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +18,7 @@ import numpy as np
 from fraczip.errors import FraczipError
 from fraczip.images.formats import Format
 from fraczip.images.headers import PNG_COLOUR_CHUNKS
-from fraczip.images.picture import Picture, flatten, grey_to_rgb, has_alpha, is_grey
+from fraczip.images.picture import Picture, flatten, from_strips, grey_to_rgb, has_alpha, is_grey
 from fraczip.images.srgb import needs_conversion, to_srgb
 from fraczip.metadata import Metadata
 
@@ -34,37 +38,74 @@ _GIF_CLEAR = 255  # The palette entry that is left for transparent pixels.
 
 def write_picture(picture: Picture, target: Format) -> tuple[bytes, tuple[str, ...]]:
     """Return the file, and notices of what its format could not hold."""
-    if max(picture.pixels.shape[:2]) > target.max_side:
+    picture = fit_picture(picture, target)
+    return prepare_file(picture, target)(), picture.notices
+
+
+def fit_picture(picture: Picture, target: Format) -> Picture:
+    """Return the picture as the format can hold it, with notices of what had to change."""
+    height, width = picture.pixels.shape[:2]
+    if max(height, width) > target.max_side:
         raise FraczipError(f"{target.name} holds at most {target.max_side} pixels a side; use PNG")
-    pixels, metadata, notices = _fit(picture, target)
+    pixels, metadata, notices = picture.pixels, picture.metadata, []
+    converts = needs_conversion(metadata) and not _holds_colour(target, picture)
+    flattens = has_alpha(pixels) and not _holds_alpha(target, pixels[..., -1])
+    greys = target.name == "PGM" and not is_grey(pixels)
+    if converts:
+        notices.append(f"converted to sRGB, as {target.name} cannot describe its colours")
+    if flattens and pixels[..., -1].min() < 255:
+        notices.append(f"flattened on white, as {target.name} cannot hold its transparency")
+    if greys:
+        notices.append("converted to grey, as PGM holds no colour")
+    if (metadata.exif or metadata.xmp) and not target.exif:
+        notices.append(f"EXIF and XMP were dropped, as {target.name} has no place for them")
+
+    def fit_strip(rows: slice) -> np.ndarray:
+        strip = to_srgb(Picture(pixels[rows], metadata)).pixels if converts else pixels[rows]
+        strip = flatten(strip) if flattens else strip
+        return _to_grey(strip) if greys else strip
+
+    fitted = from_strips(height, width, fit_strip) if converts or flattens or greys else pixels
+    return Picture(fitted, metadata.without_colour() if converts else metadata, tuple(notices))
+
+
+def prepare_file(picture: Picture, target: Format) -> Callable[[], bytes]:
+    """Return what makes the file of a fitted picture. The caller may free the pixels first."""
+    pixels = picture.pixels
     if target.pillow_name == "PPM":
-        return _pnm(pixels), notices
+        return partial(_pnm, pixels)
+    from fraczip.images import apart
+
+    if pixels.shape[0] * pixels.shape[1] > apart.SLOW_TO_WRITE.get(target.pillow_name, math.inf):
+        return partial(apart.call, _write_here, picture, target)
+    return _prepare_here(picture, target)
+
+
+def _write_here(picture: Picture, target: Format) -> bytes:
+    return _prepare_here(picture, target)()
+
+
+def _prepare_here(picture: Picture, target: Format) -> Callable[[], bytes]:
+    with _named_errors(target):
+        settings = _metadata_settings(picture.metadata, target, picture.pixels)
+        image = _to_image(picture.pixels, target)
+    return partial(_save, image, target, _SETTINGS.get(target.name, {}) | settings)
+
+
+@contextlib.contextmanager
+def _named_errors(target: Format) -> Iterator[None]:
     try:
-        return _save(pixels, metadata, target), notices
+        yield
     except MemoryError:
         raise
     except Exception as error:  # Pillow parses the EXIF, and that may be anything.
         raise FraczipError(f"cannot be written as {target.name}: {error}") from error
 
 
-def _fit(picture: Picture, target: Format) -> Picture:
-    notices = []
-    if needs_conversion(picture.metadata) and not _holds_colour(target, picture):
-        picture = to_srgb(picture)
-        notices.append(f"converted to sRGB, as {target.name} cannot describe its colours")
-    pixels, metadata = picture.pixels, picture.metadata
-    if has_alpha(pixels) and not _holds_alpha(target, pixels[..., -1]):
-        if pixels[..., -1].min() < 255:
-            notices.append(f"flattened on white, as {target.name} cannot hold its transparency")
-        pixels = flatten(pixels)
-    if target.name == "PGM" and not is_grey(pixels):
-        from PIL import Image
+def _to_grey(pixels: np.ndarray) -> np.ndarray:
+    from PIL import Image
 
-        pixels = np.asarray(Image.fromarray(pixels).convert("L"))
-        notices.append("converted to grey, as PGM holds no colour")
-    if (metadata.exif or metadata.xmp) and not target.exif:
-        notices.append(f"EXIF and XMP were dropped, as {target.name} has no place for them")
-    return Picture(pixels, metadata, tuple(notices))
+    return np.asarray(Image.fromarray(pixels).convert("L"))
 
 
 def _holds_colour(target: Format, picture: Picture) -> bool:
@@ -85,16 +126,18 @@ def _pnm(pixels: np.ndarray) -> bytes:
     return header.encode() + np.ascontiguousarray(pixels).data
 
 
-def _save(pixels: np.ndarray, metadata: Metadata, target: Format) -> bytes:
+def _to_image(pixels: np.ndarray, target: Format) -> Image.Image:
     from PIL import Image
 
     if target.name == "GIF" and has_alpha(pixels):
-        image = _keyed_palette_image(grey_to_rgb(pixels))
-    else:
-        image = Image.fromarray(grey_to_rgb(pixels) if target.name == "WebP" else pixels)
-    settings = _SETTINGS.get(target.name, {}) | _metadata_settings(metadata, target, pixels)
+        return _keyed_palette_image(grey_to_rgb(pixels))
+    return Image.fromarray(grey_to_rgb(pixels) if target.name == "WebP" else pixels)
+
+
+def _save(image: Image.Image, target: Format, settings: dict[str, Any]) -> bytes:
     file = io.BytesIO()
-    image.save(file, target.pillow_name, **settings)
+    with _named_errors(target):
+        image.save(file, target.pillow_name, **settings)
     return file.getvalue()
 
 

@@ -1,0 +1,129 @@
+"""Importing this module lets Pillow, and so imageio, open and save .fzip files."""
+
+import contextlib
+import struct
+from collections.abc import Iterator
+from typing import IO, Any
+
+from imageio.config import FileExtension, known_extensions
+from PIL import Image, ImageFile
+
+from fraczip import container
+from fraczip.errors import FraczipError
+from fraczip.metadata import Metadata, from_chunks, to_chunks
+
+__all__: list[str] = []
+
+_FORMAT = "FZIP"
+_MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
+_OPTIONS = ("method", "effort", "params", "quality", "size", "bpp", "ratio", "psnr")
+_PNG_UNIT = 100_000  # Of gAMA and cHRM.
+
+
+class _FileError(FraczipError, OSError):
+    """Pillow's callers expect an OSError, and ours a FraczipError."""
+
+
+@contextlib.contextmanager
+def _as_file_error() -> Iterator[None]:
+    try:
+        yield
+    except FraczipError as error:
+        raise _FileError(str(error)) from error
+
+
+class _ImageFile(ImageFile.ImageFile):
+    format = _FORMAT
+    format_description = "fraczip"
+
+    def _open(self) -> None:
+        assert self.fp
+        data = self.fp.read()
+        with _as_file_error():
+            contents = container.read(data)
+            self.info |= _to_info(from_chunks(contents.chunks), contents.colours)
+        self._mode, self._size = _MODES[contents.channels], (contents.width, contents.height)
+        self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, (data,))]
+
+
+class _Decoder(ImageFile.PyDecoder):
+    _pulls_fd = True
+
+    def decode(self, buffer: Any) -> tuple[int, int]:
+        from fraczip import decoder
+
+        with _as_file_error():
+            # Image.open has applied Pillow's limit, which is the one that its callers set.
+            pixels = decoder.decode(self.args[0], max_pixels=self.state.xsize * self.state.ysize)
+        self.set_as_raw(pixels.reshape(-1).data)  # type: ignore[arg-type]
+        return -1, 0
+
+
+def _to_info(metadata: Metadata, colours: int) -> dict[Any, Any]:
+    """Return the metadata under the keys that Pillow uses for a PNG's."""
+    from fraczip.images.exif import PREFIX
+
+    exif = metadata.exif and PREFIX + metadata.exif
+    parts = {"icc_profile": metadata.icc, "exif": exif, "xmp": metadata.xmp, "cicp": metadata.cicp}
+    info: dict[str, Any] = {key: value for key, value in parts.items() if value}
+    if metadata.srgb:
+        from fraczip.images.profiles import srgb_profile
+
+        info["srgb"] = 0  # Perceptual rendering.
+        if colours == 3:
+            info.setdefault("icc_profile", srgb_profile())
+    if metadata.gamma:
+        info["gamma"] = int.from_bytes(metadata.gamma) / _PNG_UNIT
+    if metadata.chromaticities:
+        numbers = struct.unpack(">8I", metadata.chromaticities)
+        info["chromaticity"] = tuple(number / _PNG_UNIT for number in numbers)
+    return info
+
+
+def _colour_of(info: dict[Any, Any]) -> Metadata:
+    def packed(*numbers: float) -> bytes:
+        return b"".join(round(number * _PNG_UNIT).to_bytes(4) for number in numbers)
+
+    cicp, points = info.get("cicp", b""), info.get("chromaticity", ())
+    colour = Metadata(
+        icc=info.get("icc_profile") or b"",
+        srgb="srgb" in info,
+        cicp=cicp if isinstance(cicp, bytes) and len(cicp) == 4 else b"",
+    )
+    if colour.srgb:  # gAMA and cHRM then only repeat it.
+        return colour
+    return colour._replace(
+        gamma=packed(info["gamma"]) if isinstance(info.get("gamma"), float) else b"",
+        chromaticities=packed(*points) if isinstance(points, tuple) and len(points) == 8 else b"",
+    )
+
+
+def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
+    from fraczip import encoder
+    from fraczip.images.exif import PREFIX
+    from fraczip.images.headers import Header
+    from fraczip.images.modes import PRINT_MODES, to_pixels
+    from fraczip.images.picture import Picture
+    from fraczip.images.profiles import settle_profile
+    from fraczip.options import make_options
+
+    given = image.encoderinfo
+    options = make_options(**{name: given[name] for name in _OPTIONS if name in given})
+    colour = _colour_of(image.info | given)
+    pixels = to_pixels(image, Header(), colour.icc)
+    exif, xmp = given.get("exif") or b"", given.get("xmp") or b""
+    metadata = (Metadata() if image.mode in PRINT_MODES else colour)._replace(
+        exif=(exif.tobytes() if isinstance(exif, Image.Exif) else exif).removeprefix(PREFIX),
+        xmp=xmp.encode() if isinstance(xmp, str) else xmp,
+    )
+    pixels, metadata, _ = settle_profile(Picture(pixels, metadata))
+    file.write(encoder.encode(pixels, options, to_chunks(metadata), measure=False).data)
+
+
+Image.register_open(_FORMAT, _ImageFile, lambda head: head.startswith(container.MAGIC))
+Image.register_decoder(_FORMAT, _Decoder)
+Image.register_save(_FORMAT, _save)
+Image.register_extension(_FORMAT, ".fzip")
+Image.register_mime(_FORMAT, "image/x-fzip")
+# Without this, imageio cannot write to memory: it drops an `extension` that it does not know.
+known_extensions[".fzip"] = [FileExtension(extension=".fzip", priority=["pillow"], name="fraczip")]
