@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 from PIL import Image
 
-from fraczip.cli import run_command
+from fraczip.cli.group import run_command
 from fraczip.images.profiles import srgb_profile
 from fraczip.images.read import read_picture
 from fraczip.native import cache, threads

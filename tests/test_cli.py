@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from PIL import ExifTags, Image
 
 import fraczip
-from fraczip.cli import cli
+from fraczip.cli.group import COMMANDS
 from fraczip.methods import DEFAULT_METHOD, METHODS
 
 
@@ -17,7 +17,7 @@ def in_a_folder_with_a_picture(tmp_path, monkeypatch):
     save("a.png")
 
 
-@pytest.mark.parametrize("command", [[], *([name] for name in cli.commands)])
+@pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)])
 def test_every_help_ends_with_examples(command):
     examples = succeed(*command, "-h").out.split("Examples:\n")[1].splitlines()
     assert examples and all(line.split()[0] == "fraczip" for line in examples)

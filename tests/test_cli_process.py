@@ -3,19 +3,37 @@
 import contextlib
 import os
 import pty
+import re
 import resource
+import shlex
+import shutil
 import signal
 import subprocess
 import sys
 import termios
 import threading
+import time
 from pathlib import Path
 
 import pytest
-from cli_support import COMMAND, environment, file_bytes, photo, read, save, spawn, succeed, tree
+from cli_support import (
+    COMMAND,
+    ROOT,
+    environment,
+    file_bytes,
+    photo,
+    png,
+    read,
+    save,
+    spawn,
+    succeed,
+    tree,
+)
 from numpy.testing import assert_array_equal
 
 import fraczip
+from fraczip import container
+from fraczip.methods import METHODS
 
 # The command, sent a signal when its output is written but does not yet have its name.
 SIGNALLED_MID_WRITE = """
@@ -23,7 +41,44 @@ import os, signal, sys
 from fraczip.cli import main
 number = int(sys.argv.pop(1))
 signal.signal(signal.SIGINT, signal.default_int_handler)
-os.replace = lambda *paths: signal.raise_signal(number)
+os.replace = lambda *paths: (signal.raise_signal(number), signal.pause())
+main()
+"""
+
+# The command, which says so and then is held up for good in the way that its first argument names.
+HELD_UP = """
+import ctypes, os, signal, sys, time
+from fraczip.cli import main
+from fraczip.images import apart, read
+from fraczip.native import compiler_client
+signal.signal(signal.SIGINT, signal.default_int_handler)
+how = sys.argv.pop(1)
+def held_up(*arguments, **options):
+    if how == "compiler":
+        compiler_client._process = compiler_client._start()
+        os.kill(compiler_client._process.pid, signal.SIGSTOP)
+    print(flush=True)
+    if how == "apart":
+        apart.call(time.sleep, 100)
+    mutex = ctypes.create_string_buffer(64)
+    for _ in range(2):  # Unlike sleeping, this does not return for a signal.
+        ctypes.CDLL(None).pthread_mutex_lock(mutex)
+read.read_picture = held_up
+main()
+"""
+
+# The command, whose reading lasts until the bar has shown three different lines.
+SLOW_TO_READ = """
+import time
+from fraczip.cli import main, terminal
+from fraczip.images import read
+drawn, draw, read_picture = set(), terminal._draw, read.read_picture
+terminal._draw = lambda text: (draw(text), drawn.add(text))
+def slowly(*arguments, **options):
+    while len(drawn) < 3:
+        time.sleep(0.01)
+    return read_picture(*arguments, **options)
+read.read_picture = slowly
 main()
 """
 
@@ -83,10 +138,10 @@ def test_an_open_descriptor_is_appended_to_and_not_replaced():
     assert Path("log").read_bytes() == b"before" + Path("a.fzip").read_bytes()
 
 
-def on_a_terminal(stream, *arguments):
+def on_a_terminal(stream, *arguments, **options):
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
-    result = spawn(*arguments, **{stream: theirs})
+    result = spawn(*arguments, **{stream: theirs}, **options)
     os.close(theirs)
     shown = b""
     with contextlib.suppress(OSError):  # Linux ends a terminal's output with EIO.
@@ -156,3 +211,100 @@ def test_ctrl_c_stops_a_batch_whose_threads_are_blocked():
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130
         assert process.stderr.read() == b"fraczip: interrupted\n"
+
+
+def children_of(process):
+    tasks = Path(f"/proc/{process.pid}/task").iterdir()
+    return [child for task in tasks for child in (task / "children").read_text().split()]
+
+
+def is_running(child):
+    with contextlib.suppress(OSError):
+        return Path(f"/proc/{child}/stat").read_text().split()[2] not in "ZX"
+    return False
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/thread-self/children"), reason="needs Linux's /proc")
+@pytest.mark.parametrize("how", ["library", "apart", "compiler"])
+def test_ctrl_c_is_heard_inside_a_long_call_and_leaves_no_process(how):
+    command = [sys.executable, "-c", HELD_UP, how, "encode", "a.png", "-f"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, env=environment(), **pipes) as process:
+        try:
+            process.stdout.readline()
+            while not (children := children_of(process)) and how != "library":
+                time.sleep(0.01)
+            time.sleep(0.1)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(30) == 130
+        finally:
+            process.kill()
+        assert process.stderr.read() == b"fraczip: interrupted\n"
+    for _ in range(1000):
+        time.sleep(0.01 * any(map(is_running, children)))
+    assert not any(map(is_running, children))
+
+
+def test_the_bar_of_one_file_moves_while_it_is_read():
+    command = [sys.executable, "-c", SLOW_TO_READ]
+    result, shown = on_a_terminal("stderr", "encode", "a.png", "-f", command=command, timeout=60)
+    assert result.returncode == 0 and len(set(re.findall(rb"reading [^\r]*", shown))) > 1
+    assert b"\r\x1b[Ka.png -> a.fzip" in shown and shown.endswith(b"\r\x1b[K")
+
+
+@pytest.mark.parametrize("command", ["encode", "decode"])
+def test_a_header_that_claims_too_much_is_refused_in_little_memory(command):
+    def limit_memory():
+        resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
+
+    huge = container.read(Path("a.fzip").read_bytes())._replace(width=60_000, height=60_000)
+    ours = container.write(huge._replace(streams=[b"0"] * huge.tile_count))
+    Path("huge").write_bytes(ours if command == "decode" else png(60_000, 8, 2, [b""], 60_000))
+    result = spawn(command, "huge", preexec_fn=limit_memory)
+    assert result.returncode == 1 and b"60000x60000 is over the limit" in result.stderr
+
+
+@pytest.fixture
+def shell_environment(tmp_path_factory):
+    """Return an environment in which `fraczip` is this checkout's."""
+    script = tmp_path_factory.mktemp("bin") / "fraczip"
+    script.write_text(f'#!/bin/sh\nexec {shlex.join(COMMAND)} "$@"\n')
+    script.chmod(0o755)
+    return environment() | {"PATH": f"{script.parent}:{os.environ['PATH']}", "MAKEFLAGS": ""}
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+def test_the_makefile_rule_in_the_docs(shell_environment):
+    def make(*arguments):
+        return subprocess.run(["make", *arguments], env=shell_environment).returncode
+
+    docs = (ROOT / "docs/commands.md").read_text()
+    Path("Makefile").write_text(re.search(r"```make\n(.*?)```", docs, re.S)[1])
+    save("b.png")
+    Path("a.fzip").write_text("stale")
+    os.utime("a.fzip", (0, 0))
+    assert make() == 0 and make("--question") == 0
+    assert Path("a.fzip").read_bytes() == Path("b.fzip").read_bytes()
+    Path("broken.png").write_text("notes")
+    assert make() != 0 and not Path("broken.fzip").exists()
+
+
+@pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")
+@pytest.mark.parametrize(
+    ("words", "offered"),
+    [
+        ("en", ["encode"]),
+        ("decode --sc", ["--scale", "--scheduler"]),
+        ("encode -m ''", list(METHODS)),
+        ("encode -m quadtree -p tol", ["tolerance="]),
+        ("decode --format we", ["webp"]),
+    ],
+)
+def test_the_completion_line_in_the_docs(words, offered, shell_environment):
+    line = re.search(r"`(eval .*bash_source.*)`", (ROOT / "docs/commands.md").read_text())[1]
+    script = f"""{line}
+        COMP_WORDS=(fraczip {words}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1))
+        _fraczip_completion fraczip; echo "${{COMPREPLY[@]}}"
+    """
+    shown = subprocess.check_output(["bash", "-c", script], env=shell_environment, text=True)
+    assert shown.split() == offered

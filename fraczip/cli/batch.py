@@ -1,15 +1,17 @@
 """Run `encode` or `decode` over its inputs: what to skip, threads, and the account at the end."""
 
+import contextlib
 import io
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, BinaryIO, NamedTuple
 
 from fraczip.cli import files, terminal
 from fraczip.cli.plan import Job, Kind, is_taken, plan
-from fraczip.cli.terminal import Failure, Progress
+from fraczip.cli.progress import Progress, progress_bar
+from fraczip.cli.terminal import Failure
 from fraczip.errors import FraczipError, UsageError
 
 
@@ -24,6 +26,16 @@ class Settings(NamedTuple):
     jobs: int | None
     as_json: bool
     quiet: bool
+    scheduler: str | None
+
+    @property
+    def shows_each_file(self) -> bool:
+        """Say whether a file's own figures are printed, and so worth measuring."""
+        return self.as_json or (len(self.inputs) == 1 and not self.recursive and not self.quiet)
+
+
+class BatchError(FraczipError):
+    """No file can be done any more, so the batch ends."""
 
 
 class Converted(NamedTuple):
@@ -34,7 +46,7 @@ class Converted(NamedTuple):
 
 
 # It turns one open input into one output's bytes and touches no path, so it can run anywhere.
-Converter = Callable[[BinaryIO, Progress | None], Converted]
+Converter = Callable[[BinaryIO, Progress], Converted]
 
 
 class _Outcome(NamedTuple):
@@ -78,12 +90,13 @@ def run(settings: Settings, kind: Kind, convert: Converter) -> int:
     _configure_codec(settings)
     alone = len(jobs) == 1 and not settings.recursive
     tally = _Tally()
-    with terminal.progress_bar("tile" if len(jobs) == 1 else "file", not settings.quiet) as bar:
-        for count, outcome in enumerate(_outcomes(jobs, settings, convert, bar), 1):
+    with (
+        _placed(convert, settings, kind) as convert,
+        progress_bar("tiles" if len(jobs) == 1 else "files", not settings.quiet) as bar,
+    ):
+        for outcome in _outcomes(jobs, settings, convert, bar):
             _report(outcome, settings, alone)
             tally.add(outcome)
-            if bar and len(jobs) > 1:
-                bar(count, len(jobs))
     if not alone and (tally.failed or not settings.quiet):
         terminal.say(str(tally))
     return tally.status
@@ -108,26 +121,45 @@ def _configure_codec(settings: Settings) -> None:
         threads.set_limit(settings.jobs)
 
 
+@contextlib.contextmanager
+def _placed(convert: Converter, settings: Settings, kind: Kind) -> Iterator[Converter]:
+    """Yield the converter as it is, or one that runs it on the cluster."""
+    if settings.scheduler is None:
+        yield convert
+        return
+    from fraczip.cli.cluster import Cluster
+    from fraczip.native import threads
+
+    with contextlib.closing(Cluster(settings.scheduler)) as cluster:
+        threads.set_limit(settings.jobs or cluster.useful_jobs())  # Each only waits for a worker.
+        yield cluster.remote(convert, kind.recognises)
+
+
 def _outcomes(
-    jobs: list[Job], settings: Settings, convert: Converter, bar: Progress | None
+    jobs: list[Job], settings: Settings, convert: Converter, bar: Progress
 ) -> Iterable[_Outcome]:
     from fraczip.native import threads
 
     if len(jobs) == 1:
-        return [_attempt(settings, convert, bar, jobs[0])]
-    if bar:
-        bar(0, len(jobs))
-    return threads.ordered_map(partial(_attempt, settings, convert, None), jobs)
+        yield _attempt(settings, convert, bar, jobs[0])
+        return
+    bar(0, len(jobs))
+    attempt = partial(_attempt, settings, convert, Progress())
+    for count, outcome in enumerate(threads.ordered_map(attempt, jobs), 1):
+        yield outcome
+        bar(count, len(jobs))
 
 
-def _attempt(settings: Settings, convert: Converter, bar: Progress | None, job: Job) -> _Outcome:
+def _attempt(settings: Settings, convert: Converter, bar: Progress, job: Job) -> _Outcome:
     try:
         return _perform(settings, convert, bar, job)
+    except BatchError:
+        raise
     except Exception as error:
         return _Outcome(job, failure=Failure.of(error))
 
 
-def _perform(settings: Settings, convert: Converter, bar: Progress | None, job: Job) -> _Outcome:
+def _perform(settings: Settings, convert: Converter, bar: Progress, job: Job) -> _Outcome:
     if job.refusal:
         raise FraczipError(job.refusal)
     overwrite = settings.force or not (job.derived or settings.skip_existing)
@@ -135,8 +167,7 @@ def _perform(settings: Settings, convert: Converter, bar: Progress | None, job: 
         if settings.skip_existing:
             return _Outcome(job)
         raise files.already_exists(job.output)
-    if not job.derived:
-        files.check_folder(job.output)
+    files.check_folder(job.output, may_be_made=job.derived)
     start = time.perf_counter()
     with files.open_input(job.source) as stream:
         converted = convert(stream, bar)

@@ -15,6 +15,7 @@ from fraczip.images.formats import WRITABLE, Format, suffix_of
 
 if TYPE_CHECKING:
     from fraczip.cli.batch import Converted
+    from fraczip.cli.progress import Progress
     from fraczip.images.picture import Picture
 
 
@@ -83,14 +84,19 @@ def _suffix_for(output: str | None) -> str:
 
 
 def _convert(
-    target: Format, how: dict[str, Any], stream: BinaryIO, progress: terminal.Progress | None
+    target: Format, how: dict[str, Any], stream: BinaryIO, progress: Progress
 ) -> Converted:
     from fraczip.cli.batch import Converted
-    from fraczip.images.write import write_picture
+    from fraczip.images.write import fit_picture, prepare_file
 
+    progress.stage("decoding")
     picture = decode_picture(files.read_fzip(stream), progress=progress, **how)
-    data, notices = write_picture(picture, target)
-    height, width = picture.pixels.shape[:2]
+    progress.stage("writing")
+    picture = fit_picture(picture, target)
+    (height, width), notices = picture.pixels.shape[:2], picture.notices
+    make_file = prepare_file(picture, target)
+    del picture  # Pillow has its own copy now, and the file may be as large again.
+    data = make_file()
     record = {"format": target.name.lower(), "width": width, "height": height, "bytes": len(data)}
     summary = f"{width}x{height} {target.name}, {terminal.size_text(len(data))}"
     return Converted(data, record, summary, notices)

@@ -13,6 +13,7 @@ from fraczip.images.formats import IMAGE_SUFFIXES, identify
 
 if TYPE_CHECKING:
     from fraczip.cli.batch import Converted
+    from fraczip.cli.progress import Progress
     from fraczip.options import Options
 
 _TARGETS = ("quality", "size", "bpp", "ratio", "psnr")
@@ -43,6 +44,7 @@ _TARGETS = ("quality", "size", "bpp", "ratio", "psnr")
     "params",
     multiple=True,
     metavar="KEY=VALUE",
+    shell_complete=parts.complete_param,
     help="Fix one of the method's parameters. Repeatable.",
 )
 @click.option("--keep-metadata", is_flag=True, help="Keep EXIF and XMP, positions and names too.")
@@ -65,8 +67,9 @@ def encode(
 
     target = {name: shared.pop(name) for name in _TARGETS}
     options = make_options(method, effort, _parse_params(params), **target)
-    convert = partial(_convert, options, max_pixels, keep_metadata)
-    return batch.run(batch.Settings(**shared), Kind(identify, IMAGE_SUFFIXES, "fzip"), convert)
+    settings = batch.Settings(**shared)
+    convert = partial(_convert, options, max_pixels, keep_metadata, settings.shows_each_file)
+    return batch.run(settings, Kind(identify, IMAGE_SUFFIXES, "fzip"), convert)
 
 
 def _parse_params(pairs: tuple[str, ...]) -> dict[str, str]:
@@ -83,8 +86,9 @@ def _convert(
     options: Options,
     max_pixels: int | None,
     keep_metadata: bool,
+    measure: bool,
     stream: BinaryIO,
-    progress: terminal.Progress | None,
+    progress: Progress,
 ) -> Converted:
     from fraczip import encoder
     from fraczip.cli.batch import Converted
@@ -92,10 +96,13 @@ def _convert(
     from fraczip.metadata import to_chunks
 
     terminal.silence_library_logs()
+    progress.stage("reading")
     pixels, metadata, notices = read_picture(
         stream, max_pixels=max_pixels, keep_metadata=keep_metadata
     )
-    encoded = encoder.encode(pixels, options, to_chunks(metadata), progress=progress)
+    progress.stage("encoding")
+    chunks = to_chunks(metadata)
+    encoded = encoder.encode(pixels, options, chunks, progress=progress, measure=measure)
     (height, width), size = pixels.shape[:2], len(encoded.data)
     bpp, ratio = 8 * size / (width * height), pixels.size / size
     record = {

@@ -15,7 +15,7 @@ TEMPORARY_PREFIX = ".fraczip-"
 NOT_TO_A_TERMINAL = "binary data is not written to a terminal; redirect it, or give -o FILE"
 
 _temporaries: set[str] = set()
-_creating = threading.RLock()  # Re-entrant, as a signal's handler may interrupt its holder.
+_creating = threading.RLock()  # Re-entrant, as one signal's handler may interrupt another's.
 
 
 @contextlib.contextmanager
@@ -64,11 +64,16 @@ def writing(path: str) -> Iterator[None]:
         raise FraczipError(f"cannot write {output_label(path)}: {os_cause(error)}") from error
 
 
-def check_folder(path: str) -> None:
+def check_folder(path: str, may_be_made: bool = False) -> None:
     """Refuse before the work, rather than after it, an output that has nowhere to go."""
     folder = os.path.dirname(path) or os.curdir
-    if not is_stream(path) and not os.path.isdir(folder):
-        raise FraczipError(f"cannot write {path}: there is no folder {folder}")
+    if is_stream(path) or os.path.islink(path):
+        return
+    if not os.path.isdir(folder):
+        if not may_be_made:
+            raise FraczipError(f"cannot write {path}: there is no folder {folder}")
+    elif not os.access(folder, os.W_OK | os.X_OK):
+        raise FraczipError(f"cannot write {path}: the folder {folder} is not writable")
 
 
 def write_output(path: str, data: bytes, *, overwrite: bool = True) -> None:

@@ -6,7 +6,6 @@ import click
 
 import fraczip
 from fraczip.cli import files, parts, terminal
-from fraczip.cli.decode import decode_picture
 
 _CHANNELS = {1: "grey", 2: "grey and alpha", 3: "RGB", 4: "RGB and alpha"}
 
@@ -45,6 +44,8 @@ def _describe(name: str, verify: bool, max_pixels: int | None) -> dict[str, Any]
     chunks = container.read(data).chunks
     record["metadata"] = [chunk.name.lower() for chunk in container.Chunk if chunk in chunks]
     if verify:
+        from fraczip.cli.decode import decode_picture
+
         decode_picture(data, max_pixels=max_pixels)
         record["verified"] = True
     return record

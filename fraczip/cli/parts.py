@@ -21,6 +21,14 @@ def complete_method(context: click.Context, parameter: click.Parameter, start: s
     return [name for name in METHODS if name.startswith(start)]
 
 
+def complete_param(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
+    from fraczip.methods import DEFAULT_METHOD, METHODS
+
+    method = METHODS.get(context.params.get("method") or DEFAULT_METHOD)
+    choices = [f"{known.name}=" for known in method.parameters] if method else []
+    return [choice for choice in choices if choice.startswith(start)]
+
+
 def _together(*decorators: Decorator) -> Decorator:
     def decorate(command: Any) -> Any:
         for decorator in reversed(decorators):
@@ -68,6 +76,11 @@ batch_options = _together(
         type=click.IntRange(min=1),
         metavar="N",
         help="Threads to use (default: one per core).",
+    ),
+    click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Do the work on this Dask cluster; -j is then the files in flight.",
     ),
     max_pixels_option,
     json_option,

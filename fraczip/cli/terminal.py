@@ -6,15 +6,17 @@ import contextlib
 import math
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fraczip.errors import FraczipError, UsageError
 
-Progress = Callable[[int, int], None]  # Called with the work done and the work in all.
+_CLEAR_TO_END = "\x1b[K"
 
-_bars: list[Any] = []
+_writing = threading.RLock()
+_status: list[Callable[[], str]] = []  # What gives the line below the others, if there is one.
 
 
 class Failure(NamedTuple):
@@ -79,9 +81,9 @@ def _escape(character: str) -> str:
 
 def say(message: str) -> None:
     """Print one line on stderr."""
-    if sys.stderr:
+    if stream := sys.stderr:
         with contextlib.suppress(OSError):  # A lost log is no reason to stop a batch.
-            _print(printable(message), sys.stderr)
+            _print(printable(message), stream)
 
 
 def error(message: str) -> None:
@@ -136,9 +138,34 @@ def _width(text: str) -> int:
 
 
 def _print(line: str, stream: Any) -> None:
-    for bar in _bars:
-        bar.clear()
-    print(line, file=stream, flush=True)
+    with _writing:
+        if _status:
+            _draw("")
+        print(line, file=stream, flush=True)
+
+
+@contextlib.contextmanager
+def status_line(text: Callable[[], str]) -> Iterator[None]:
+    """Keep a line on stderr, which must be a terminal, that `redraw` brings up to date."""
+    _status.append(text)
+    try:
+        yield
+    finally:
+        with _writing:
+            _status.remove(text)
+            _draw("")
+
+
+def redraw() -> None:
+    with _writing, contextlib.suppress(OSError):
+        if _status:
+            _draw(_status[-1]())
+
+
+def _draw(text: str) -> None:
+    if stream := sys.stderr:
+        with contextlib.suppress(OSError):
+            print(f"\r{text}{_CLEAR_TO_END}", end="", file=stream, flush=True)
 
 
 def size_text(count: int) -> str:
@@ -155,32 +182,3 @@ def psnr_text(psnr: float) -> str:
 
 def count_text(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-@contextlib.contextmanager
-def progress_bar(unit: str, wanted: bool) -> Iterator[Progress | None]:
-    """Show a bar with the time left, if stderr is a terminal and the work has several parts."""
-    if not (wanted and sys.stderr and sys.stderr.isatty()):
-        yield None
-        return
-    bar = None
-
-    def advance(done: int, total: int) -> None:
-        nonlocal bar
-        if total < 2:
-            return
-        if bar is None:
-            from tqdm import tqdm
-
-            bar = tqdm(total=total, unit=unit, leave=False, miniters=1)
-            _bars.append(bar)
-        if done < bar.n or total != bar.total:  # The search for a target has begun another try.
-            bar.reset(total)
-        bar.update(done - bar.n)
-
-    try:
-        yield advance
-    finally:
-        if bar is not None:
-            _bars.remove(bar)
-            bar.close()

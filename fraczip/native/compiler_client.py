@@ -19,6 +19,7 @@ START = "import sys; sys.path[:] = sys.argv[1:]; from fraczip.native.compiler im
 
 _process: subprocess.Popen[bytes] | None = None
 _lock = threading.Lock()
+_killed = False
 
 
 def compile_kernel(
@@ -54,6 +55,8 @@ def _ask(request: tuple[Any, ...]) -> tuple[str, Any] | None:
 
 
 def _start() -> subprocess.Popen[bytes]:
+    if _killed:
+        raise SystemExit
     if not os.path.basename(sys.executable or "").startswith("python"):
         raise OSError("Python is embedded in another program")
     environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
@@ -64,6 +67,15 @@ def _start() -> subprocess.Popen[bytes]:
         stderr=subprocess.DEVNULL,
         env={**environment, "FRACZIP_KERNELS": build.chosen(), "OPENBLAS_NUM_THREADS": "1"},
     )
+
+
+def kill() -> None:
+    """End the process. It takes no lock and waits for nothing, so a signal's handler may use it."""
+    global _killed
+    _killed = True  # Or the thread that waits for it would start another.
+    if process := _process:
+        with contextlib.suppress(OSError):
+            process.kill()
 
 
 @atexit.register
