@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 FRACZIP := $(BIN)/fraczip
 SAMPLES := camera astronaut text fern
 
-.PHONY: demo test test-full lint clean
+.PHONY: demo test test-full fuzz lint clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed
@@ -22,8 +22,11 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m "not slow"
 
-test-full: $(VENV)/.installed-dev
+test-full: $(VENV)/.installed-cluster
 	$(BIN)/pytest -n 2 -m slow
+
+fuzz: $(VENV)/.installed
+	$(BIN)/python tools/fuzz.py --count 20000
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -36,8 +39,13 @@ clean:
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@$(BIN)/python -m compileall -q fraczip
 	@touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@
+
+$(VENV)/.installed-cluster: $(VENV)/.installed-dev
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[cluster]"
 	@touch $@

@@ -1,0 +1,288 @@
+"""Feed damaged .fzip files to every method's decoder, with bounds checks on and off.
+
+A file's checksum is repaired after the damage, so that it reaches the kernels. A file may be
+refused or may decode to noise. It is a finding, and is saved, if it raises anything but a
+FraczipError, kills the process, hangs, or decodes differently in the two builds, which points to
+memory that was never written. Each file follows from the seed, its method and its number alone.
+"""
+
+import contextlib
+import multiprocessing
+import os
+import random
+import signal
+import sys
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+import numpy as np
+from PIL import Image
+
+from fraczip import FraczipError, container, decoder, encoder, tiles
+from fraczip.metadata import Metadata, from_chunks, to_chunks
+from fraczip.methods import METHODS, Parameter
+from fraczip.methods.spec import Frame
+from fraczip.native import cache, threads
+from fraczip.options import make_options
+
+SAMPLES = Path(__file__).resolve().parent.parent / "samples"
+BUILDS = ("checked", "saved")
+MAX_PIXELS = 100_000
+CPU_SECONDS = 20  # For one file. Compiling is not counted, as another process does it.
+WAITING_SECONDS = 900
+MAX_FINDINGS = 10  # For one method and build.
+EDGES = (0, 1, 2, 63, 64, 65, 127, 128, 255)
+REFUSED = -1  # In place of the checksum of the pixels.
+
+
+class Case(NamedTuple):
+    data: bytes
+    scale: float = 1
+    iterations: int | None = None
+    explained: bool = False
+
+
+class Corpus(NamedTuple):
+    method: str
+    seed: int
+    files: Sequence[bytes]
+
+    def case(self, number: int) -> Case:
+        dice = random.Random(f"{self.seed} {self.method} {number}")
+        data = dice.choices(MUTATIONS, WEIGHTS)[0](dice, dice.choice(self.files), self.files)
+        scale = dice.choice((0.5, 2, 3)) if dice.random() < 0.1 else 1
+        iterates = METHODS[self.method].iterates and dice.random() < 0.1
+        return Case(data, scale, dice.choice((0, 1, 30)) if iterates else None, dice.random() < 0.1)
+
+
+class Finding(NamedTuple):
+    number: int
+    cause: str
+
+
+def make_corpus(method: str, seed: int, count: int) -> Corpus:
+    dice, files = random.Random(f"{seed} {method}"), list[bytes]()
+    while len(files) < count:
+        with contextlib.suppress(FraczipError):  # Some parameters do not go together.
+            files.append(_seed_file(dice, method, len(files)))
+    return Corpus(method, seed, files)
+
+
+def _seed_file(dice: random.Random, method: str, index: int) -> bytes:
+    name = ("astronaut", "text", "camera", "fern")[(index + index // 4) % 4]
+    width, height = dice.choice((70, 133, 40, 9)), dice.choice((45, 64, 100, 1))
+    with Image.open(SAMPLES / f"{name}.png") as image:
+        left, top = dice.randrange(image.width - width), dice.randrange(image.height - height)
+        piece = image.crop((left, top, left + width, top + height))
+    pixels = np.array(piece.convert(("RGB", "L", "RGBA", "LA")[index % 4]))
+    if index % 4 > 1:
+        pixels[..., -1] = np.clip(3 * pixels[..., 0].astype(int) - 200, 0, 255)
+    varied = [p for p in METHODS[method].parameters if index > 1 and dice.random() < 0.35]
+    params = {parameter.name: _any_value(dice, parameter) for parameter in varied}
+    quality = dice.choice((None, 10, 50, 90, 100))
+    options = make_options(method, dice.randint(1, 9), params, quality=quality)
+    metadata = Metadata(icc=b"a profile " * 9, gamma=bytes(4)) if index % 3 == 2 else Metadata()
+    options = options._replace(tile_side=dice.choice((None, tiles.ALIGNMENT)))
+    return encoder.encode(pixels, options, to_chunks(metadata), measure=False).data
+
+
+def _any_value(dice: random.Random, parameter: Parameter) -> Any:
+    if parameter.kind is bool:
+        return dice.random() < 0.5
+    if parameter.kind is str or (parameter.words and dice.random() < 0.3):
+        return dice.choice(parameter.words)
+
+    def number() -> Any:
+        low, high = parameter.low, parameter.high
+        between = low + (high - low + 1) ** dice.random() - 1  # Small ones are the common ones.
+        chosen = dice.choice(parameter.only or (low, high, between, between, between))
+        return chosen if parameter.kind is float else int(chosen)
+
+    if parameter.kind is tuple and dice.random() < 0.5:
+        return [number() for _ in range(dice.randint(2, 12))]
+    return number()
+
+
+def _damage(dice: random.Random, data: bytes, donor: bytes) -> bytes:
+    damaged = bytearray(data)
+    for _ in range(dice.choice((1, 1, 1, 2, 4, 12))):
+        # An arithmetic code is noise from the first wrong bit on, and its tables come first.
+        start = int(len(damaged) * dice.random() ** dice.choice((1, 3)))
+        length = dice.choice((1, 2, 8, 60, 2000))
+        run = bytes([dice.choice(EDGES)]) * length
+        flipped = bytes(byte ^ 1 << dice.randrange(8) for byte in damaged[start : start + 1])
+        noise, tail = dice.randbytes(length), donor[dice.randint(0, len(donor)) :]
+        small = [(1, flipped), (1, flipped), (1, run[:1])]
+        large = [(length, run), (length, b""), (length, noise), (0, noise)]
+        replaced, new = dice.choice([*small, *large, (len(damaged), b""), (len(damaged), tail)])
+        damaged[start : start + replaced] = new
+    return bytes(damaged)
+
+
+def _in_a_stream(dice: random.Random, data: bytes, others: Sequence[bytes]) -> bytes:
+    contents = container.read(data)
+    streams, index = list(contents.streams), dice.randrange(len(contents.streams))
+    donor = dice.choice(container.read(dice.choice(others)).streams)
+    streams[index] = _damage(dice, streams[index], donor)
+    return container.write(contents._replace(streams=streams))
+
+
+def _in_the_shape(dice: random.Random, data: bytes, others: Sequence[bytes]) -> bytes:
+    def side(length: int) -> int:
+        return max(1, dice.choice((length, length + 1, length - 1, dice.randint(1, 300), *EDGES)))
+
+    old = container.read(data)
+    new = old._replace(
+        width=side(old.width),
+        height=side(old.height),
+        channels=dice.choice((old.channels, dice.randint(1, 4))),
+        tile_side=dice.choice((old.tile_side, tiles.ALIGNMENT, tiles.MAX_SIDE)),
+    )
+    count = new.tile_count * (1 + new.has_alpha)
+    return container.write(new._replace(streams=(list(old.streams) * count)[:count]))
+
+
+def _in_the_parameters(dice: random.Random, data: bytes, others: Sequence[bytes]) -> bytes:
+    contents = container.read(dice.choice((data, _in_a_stream(dice, data, others))))
+    params = dict(contents.params)
+    for parameter in contents.method.parameters:
+        if dice.random() < 0.4:
+            params[parameter.name] = dice.choice(
+                (None, parameter.parse(_any_value(dice, parameter)))
+            )
+    return container.write(contents._replace(params=params))
+
+
+def _in_the_header(dice: random.Random, data: bytes, others: Sequence[bytes]) -> bytes:
+    body = container.unseal(data)
+    end = len(body) - sum(map(len, container.read(data).streams))
+    # The first byte stays, as it names the method.
+    return container.seal(body[:1] + _damage(dice, body[1:end], dice.choice(others)) + body[end:])
+
+
+def _unrepaired(dice: random.Random, data: bytes, others: Sequence[bytes]) -> bytes:
+    return _damage(dice, data, dice.choice(others))
+
+
+MUTATIONS = (_in_a_stream, _in_the_shape, _in_the_parameters, _in_the_header, _unrepaired)
+WEIGHTS = (64, 14, 10, 11, 1)
+
+
+def examine(case: Case) -> int:
+    """Parse the file in every way that a command does, and return a checksum of its pixels."""
+    contents = container.read(case.data)
+    container.describe(case.data)
+    with contextlib.suppress(FraczipError):
+        from_chunks(contents.chunks)
+    container.check_pixels(contents.width, contents.height, MAX_PIXELS)
+    if case.explained and find_spec(f"{contents.method.package}.explain"):
+        tile = tiles.grid(contents.height, contents.width, contents.tile_side)[0]
+        frame = Frame(tile.height, tile.width, contents.colours, contents.params)
+        with contextlib.suppress(FraczipError):
+            contents.method.explain(contents.streams[0], frame)
+    how: dict[str, Any] = {"scale": case.scale, "iterations": case.iterations}
+    return zlib.crc32(decoder.decode(case.data, max_pixels=MAX_PIXELS, **how).tobytes())
+
+
+def _work(corpus: Corpus, check: Callable[[Case], int], position: Any, results: Any) -> None:
+    """This runs in a child process, which any finding ends."""
+    cache.announce = False
+    threads.set_limit(1)
+    while position.value < len(results):
+        # Neither signal has a handler, so each ends the process even inside a kernel.
+        signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS)
+        signal.alarm(WAITING_SECONDS)
+        case = corpus.case(position.value)
+        with contextlib.suppress(FraczipError):
+            results[position.value] = check(case)
+        position.value += 1
+
+
+def run_build(
+    corpus: Corpus, count: int, build: str, check: Callable[[Case], int] = examine
+) -> tuple[list[int], list[Finding]]:
+    """Return the checksum of each file's pixels, and the findings."""
+    context = multiprocessing.get_context("spawn")
+    position, results = context.RawValue("q", 0), context.RawArray("q", [REFUSED] * count)
+    findings: list[Finding] = []
+    while position.value < count and len(findings) < MAX_FINDINGS:
+        child = context.Process(target=_work, args=(corpus, check, position, results), daemon=True)
+        with _build_chosen(build):
+            child.start()
+        child.join()
+        if child.exitcode:
+            findings.append(Finding(position.value, f"{_cause(child.exitcode)} ({build} kernels)"))
+            position.value += 1
+    return list(results), findings
+
+
+@contextlib.contextmanager
+def _build_chosen(build: str) -> Iterator[None]:
+    before = os.environ.get("FRACZIP_KERNELS", "")
+    os.environ["FRACZIP_KERNELS"] = build
+    try:
+        yield
+    finally:
+        os.environ["FRACZIP_KERNELS"] = before
+
+
+def _cause(status: int) -> str:
+    if status > 0:
+        return "an exception"
+    return "a hang" if -status in (signal.SIGPROF, signal.SIGALRM) else signal.Signals(-status).name
+
+
+def fuzz(
+    corpus: Corpus,
+    count: int,
+    builds: Sequence[str],
+    folder: Path,
+    check: Callable[[Case], int] = examine,
+) -> tuple[int, list[Finding]]:
+    """Return how many files decoded, and the findings, whose files are saved in `folder`."""
+    runs = [run_build(corpus, count, build, check) for build in builds]
+    findings = [finding for _, found in runs for finding in found]
+    if not findings:
+        by_file = enumerate(zip(*(results for results, _ in runs), strict=True))
+        differing = [number for number, checksums in by_file if len(set(checksums)) > 1]
+        findings = [Finding(number, "the builds differ") for number in differing[:MAX_FINDINGS]]
+    for finding in findings:
+        case = corpus.case(finding.number)
+        path = folder / f"{corpus.method}-{corpus.seed}-{finding.number}.fzip"
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(case.data)
+        print(f"{path}: {finding.cause}, at scale {case.scale}, iterations {case.iterations}")
+    return sum(result != REFUSED for result in runs[0][0]), findings
+
+
+@click.command(help=__doc__)
+@click.option("-m", "--method", "methods", multiple=True, type=click.Choice(list(METHODS)))
+@click.option("--count", default=20_000, show_default=True, help="Damaged files per method.")
+@click.option("--originals", default=32, show_default=True, help="Files that they are made from.")
+@click.option("--seed", default=0, show_default=True)
+@click.option("--build", "builds", multiple=True, type=click.Choice(BUILDS), default=BUILDS)
+@click.option("--findings", "folder", type=Path, default="build/fuzz", show_default=True)
+def main(
+    methods: Sequence[str],
+    count: int,
+    originals: int,
+    seed: int,
+    builds: Sequence[str],
+    folder: Path,
+) -> None:
+    total = 0
+    for method in methods or METHODS:
+        decoded, findings = fuzz(make_corpus(method, seed, originals), count, builds, folder)
+        print(
+            f"{method}: {count:,} files, {decoded:,} decoded, {len(findings)} findings", flush=True
+        )
+        total += len(findings)
+    sys.exit(1 if total else 0)
+
+
+if __name__ == "__main__":
+    main()
