@@ -63,7 +63,10 @@ def code_picture(pixels: np.ndarray, job: Job) -> Stream:
     rules = Rules(EXACT, flat, effort.patience, pieces.repeats_itself(pixels))
     if clusters or not price:
         return _code(source, plain_aims(source), rules)
-    return _search(source, rules, price, effort.passes)
+    if rules.guessing and "exact" not in job.memo:
+        job.memo["exact"] = _code(source, plain_aims(source), rules)
+    passes = 1 if job.draft else effort.passes
+    return _search(source, rules._replace(price=price), passes, job.memo.get("exact"))
 
 
 def _clustered(pixels: np.ndarray, job: Job, price: float) -> np.ndarray:
@@ -79,14 +82,14 @@ def _clustered(pixels: np.ndarray, job: Job, price: float) -> np.ndarray:
     return levels.approximate(pixels, levels.Plan(limits, params["flat"], price, *work))
 
 
-def _search(source: Canvas, exactly: Rules, price: float, passes: int) -> Stream:
+def _search(source: Canvas, rules: Rules, passes: int, exact: Stream | None) -> Stream:
     """Choose every square several times, each time knowing who shared which piece before."""
     # Where pieces repeat, the exact code tells from the start which of them will be shared.
-    exact = last = _code(source, plain_aims(source), exactly) if exactly.guessing else None
+    last = exact
     for remaining in reversed(range(passes)):
         aims = shared_aims(source, last.tile) if last else plain_aims(source)
         discount = FIRST_PRICE ** (remaining / max(passes - 1, 1))
-        last = _code(source, aims, exactly._replace(price=price * discount))
+        last = _code(source, aims, rules._replace(price=rules.price * discount))
     assert last
     return exact if exact and len(exact.data) <= EXACT_BONUS * len(last.data) else last
 

@@ -43,8 +43,11 @@ class Dictionary(NamedTuple):
 
 def new_dictionary(canvas: Canvas, extra_cells: int) -> Dictionary:
     capacity = node_count(canvas) + 2  # Memory that is never touched costs nothing.
+    size = FORKS + FORK * capacity + extra_cells
+    memory = np.zeros(size + FORK, np.int32)
+    start = -(memory.ctypes.data // 4 + FORKS) % FORK  # No fork then straddles two cache lines.
     return Dictionary(
-        np.zeros(FORKS + FORK * capacity + extra_cells, np.int32),
+        memory[start : start + size],
         np.zeros((capacity, 12), np.uint8),
         np.zeros(capacity, np.int32),
         np.empty((0, 2), np.int32),
@@ -79,7 +82,7 @@ def fork_of(piece: int) -> int:
 
 @inline
 def key_bit(book: Dictionary, piece: int, position: int) -> int:
-    return book.keys[piece, BYTE_AT[position]] + 0 >> BIT_AT[position] & 1
+    return (book.keys[piece, BYTE_AT[position]] + 0) >> BIT_AT[position] & 1
 
 
 @inline
@@ -145,9 +148,9 @@ def _first_difference(book: Dictionary, piece: int, other: int) -> int:
 def _describe_fork(book: Dictionary, piece: int, position: int) -> None:
     """Note the value that the fork tests, and how the two features before it compare with it."""
     byte, bit, fork = BYTE_AT[position], BIT_AT[position], fork_of(piece)
-    upper = book.keys[piece, byte] + 0 >> bit | 1
+    upper = (book.keys[piece, byte] + 0) >> bit | 1
     kin = 0
     for earlier in range(max(byte - 2, 0), byte if byte < CHROMA else 0):
-        kin = 6 * kin + min(max((book.keys[piece, earlier] + 0 >> bit) - upper + 3, 0), 5)
+        kin = 6 * kin + min(max(((book.keys[piece, earlier] + 0) >> bit) - upper + 3, 0), 5)
     book.cells[fork + POSITION], book.cells[fork + THRESHOLD] = position, upper << bit
     book.cells[fork + KIN] = kin

@@ -96,7 +96,8 @@ def nearest(
     found, depth, patience = 0, 0, search.patience
     while True:
         piece = (link - FORKS) // FORK if link > 0 else -link
-        loose = load(OPEN_BITS, (cells[link + POSITION] if link > 0 else POSITIONS, 0), 8)
+        position = cells[link + POSITION] + 0 if link > 0 else POSITIONS
+        loose = load(OPEN_BITS, (position, 0), 8)
         high = cast(load(tile.book.keys, (piece, 0), 8), np.int32) | loose
         gaps = maximum(maximum(high - loose - wanted, wanted - high), 0)
         if floor + scale * total(gaps * gaps * strengths) + price * cost < best:
@@ -108,9 +109,9 @@ def nearest(
                 zeros, ones, upper = fork_uses(tile, level, link, refused)
                 bit = 1 if ones else 0
                 if zeros and ones:
-                    first, second = fork_contexts(tile, level, trie, link)
+                    first, second = fork_contexts(tile, level, trie, link, position)
                     zero, one = costs_of(tile.terms, first, second, log_of(ones) - log_of(zeros))
-                    byte = min(BYTE_AT[cells[link + POSITION]], FEATURES)
+                    byte = min(BYTE_AT[position], FEATURES)
                     bit = int(search.wanted[0, byte] >= cells[link + THRESHOLD])
                     stack[depth, 0] = cells[link + 2 - 2 * bit]
                     stack[depth, 1] = cost + (zero if bit else one)

@@ -127,9 +127,8 @@ def flag_contexts(tile: Tile, level: int, kind: int) -> tuple[int, int]:
 
 
 @inline
-def fork_contexts(tile: Tile, level: int, trie: int, fork: int) -> tuple[int, int]:
+def fork_contexts(tile: Tile, level: int, trie: int, fork: int, position: int) -> tuple[int, int]:
     cells, sites = tile.book.cells, tile.sites
-    position = cells[fork + POSITION]
     byte = BYTE_AT[position]
     label_class = min(trie + 1, 3) if trie else min(level, 1)
     test = label_class * (8 * FEATURES + 1) + min(position, 8 * FEATURES)
@@ -163,16 +162,20 @@ def _code_label(coder: Coder, tile: Tile, level: int, trie: int, piece: int) -> 
     cells, edge = tile.book.cells, root_of(trie)
     refused = refused_in(tile, level, trie)[0]
     cells[edge + USES] += 1
+    position = cells[max(cells[edge], 0) + POSITION]
     while cells[edge] > 0:
         fork = cells[edge]
+        # Fetching both next forks now hides a cache miss behind the coding of the bit.
+        after_zero = cells[max(cells[fork], 0) + POSITION]
+        after_one = cells[max(cells[fork + 2], 0) + POSITION]
         zeros, ones, upper = fork_uses(tile, level, fork, refused)
         bit = 1 if ones else 0
         if zeros and ones:
-            first, second = fork_contexts(tile, level, trie, fork)
-            bit = key_bit(tile.book, piece, cells[fork + POSITION]) if piece else 0
+            first, second = fork_contexts(tile, level, trie, fork, position)
+            bit = key_bit(tile.book, piece, position) if piece else 0
             bit = code_mixed(coder, tile.terms, first, second, log_of(ones) - log_of(zeros), bit)
         refused = upper if bit else refused - upper
-        edge = fork + 2 * bit
+        edge, position = fork + 2 * bit, after_zero + bit * (after_one - after_zero)
         cells[edge + USES] += 1
     cells[fork_of(-cells[edge]) + OWN_USES] += 1
     return -cells[edge]
