@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from pictures import encode_tiled, noise, photo
+from pictures import encode_tiled, noise, photo, with_streams
 from PIL import Image
 
 import fraczip
@@ -282,12 +282,12 @@ def test_parameters_that_clash_are_refused(params):
 def test_any_bytes_decode_under_every_style():
     for paper_style, continuous, cubic in np.ndindex(2, 2, 2):
         style = Style(4, 1 + cubic, 5, paper_style, continuous, cubic, 8191 * continuous)
-        start = coder.write(style, [0], [new_levels(style, 1, 1)])[:3].ljust(3, b"\0")
+        start = coder.write(style, [], [new_levels(style, 1, 1)])[:3].ljust(3, b"\0")
         for seed in range(4):
             planes = coder.decode_tile(
                 start + noise(2000, seed=seed).tobytes(), Frame(70, 90, 1, {}, 2)
             )
-            assert planes.shape == (2, 140, 180)
+            assert planes.shape == (3, 140, 180)
             assert 0 <= planes[0].min() <= planes[0].max() <= colour.PEAK
 
 
@@ -299,7 +299,7 @@ def test_tiles_meet_without_a_seam():
         errors = decoded - pixels.astype(float)
         return np.mean([np.abs(np.diff(v, axis=0))[[127, 255]] for v in (errors, errors.T)])
 
-    assert jump_at_the_seams(128) < 1.5 * jump_at_the_seams(384)  # 2.5 times if left open.
+    assert jump_at_the_seams(128) < 1.5 * jump_at_the_seams(384)  # 4 times if left open.
 
 
 def test_the_papers_image_is_one_tile():
@@ -314,3 +314,12 @@ def test_explanation_accounts_for_regions_and_bytes():
     assert len(np.unique(explanation.regions)) == len(regions)
     assert all(explanation.kinds[top, left] == (s != 0) for top, left, _, s, *_ in regions)
     assert sum(explanation.spending.values()) == pytest.approx(len(stream), rel=0.02)
+
+
+def test_filtering_the_coarser_lattices_lowers_the_error():
+    pixels = smooth_photo(256)
+    data = encode(pixels, 10)
+    style, ((strength, *gains),), surfaces, _ = tile_of(data)
+    plain = with_streams(data, lambda _: coder.write(style, [[strength, 0, 0, 0]], surfaces))
+    assert any(gains)
+    assert psnr(pixels, fraczip.decode(data)) > psnr(pixels, fraczip.decode(plain)) + 0.1

@@ -22,6 +22,7 @@ CHOICES = [
     {},
     {"fit": "least-squares"},
     {"search": 0},
+    {"search": 0, "depth": 5},
     {"continuous": True},
     {"continuous": True, "fit": "least-squares"},
 ]
@@ -48,12 +49,17 @@ def peer_psnr(pixels: np.ndarray, ratio: float, settings: list[dict]) -> str:
 def unfiltered(data: bytes) -> np.ndarray:
     contents = container.read(data)
     tile = coder.read(new_reader(contents.streams[0]), Frame(SIDE, SIDE, 1, contents.params))
-    streams = [coder.write(tile.style, [0], tile.surfaces)]
+    streams = [coder.write(tile.style, [[0] * len(tile.filters[0])], tile.surfaces)]
     return fraczip.decode(container.write(contents._replace(streams=streams)))
 
 
 def show(*cells: object) -> None:
-    print("|", " | ".join(f"{c:.2f}" if isinstance(c, float) else str(c) for c in cells), "|")
+    print(
+        "|",
+        " | ".join(f"{c:.2f}" if isinstance(c, float) else str(c) for c in cells),
+        "|",
+        flush=True,
+    )
 
 
 def ratios(pixels: np.ndarray) -> None:
@@ -86,7 +92,7 @@ def rows(pixels: np.ndarray) -> None:
 def choices(pixels: np.ndarray) -> None:
     show("Parameters", "Ratio", "dB")
     for params in CHOICES:
-        show(params, *measured(pixels, region=64, depth=4, tolerance=2.6, **params))
+        show(params, *measured(pixels, **{"region": 64, "depth": 4, "tolerance": 2.6, **params}))
 
 
 if __name__ == "__main__":

@@ -57,7 +57,7 @@ METHOD = Method(
             int,
             0,
             64,
-            unset="2 at effort 5; up to 64 with tolerance",
+            unset="4 at effort 5; up to 64 with tolerance",
         ),
     ),
     tile_side=2048,

@@ -1,18 +1,28 @@
 """A tile of the surface method: its style, and each plane's surface, in one stream."""
 
+import copy
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fraczip import colour
-from fraczip.entropy.coder import Coder, new_models, new_reader, write_stream
+from fraczip.entropy.coder import (
+    BIT,
+    LEARN,
+    Coder,
+    new_coder,
+    new_models,
+    new_reader,
+    take_cost,
+    write_stream,
+)
 from fraczip.errors import DAMAGED_BODY, FormatError, UsageError
 from fraczip.methods import restoration
 from fraczip.methods.pifs import smoothing
 from fraczip.methods.pifs.style import code_fields
 from fraczip.methods.spec import Coded, Frame, Job, Params
-from fraczip.methods.surface import paper, search, steps, tree
+from fraczip.methods.surface import paper, polish, search, steps, tree
 from fraczip.methods.surface.heights import Fit
 from fraczip.methods.surface.model import Level, Style, new_levels
 from fraczip.methods.surface.seams import close_seams
@@ -23,18 +33,18 @@ from fraczip.tables import trained_models
 MARGIN = restoration.MARGIN
 TABLES = "surface"
 STYLE_BITS = (4, 4, 4, 1, 1, 1, 13)
-STEP_PER_PRICE = 2.75  # The finest step, in grey levels, over the square root of the price.
+STEP_PER_PRICE = 2.9  # The finest step, in grey levels, over the square root of the price.
 
 # By effort.
 FREE_SWEEPS = (3, 5, 8, 12, 18, 26, 36, 50, 80)
-RADII = (0, 1, 1, 2, 2, 3, 4, 6, 8)
+RADII = (0, 1, 2, 3, 4, 6, 8, 12, 16)
 
 
 class Tile(NamedTuple):
     """A stream as read. The lists have an entry for each plane."""
 
     style: Style
-    strengths: list[int]
+    filters: list[list[int]]  # The strength on the pixels, then the gain on each coarser lattice.
     surfaces: list[list[Level]]
     lattices: list[list[np.ndarray]]
 
@@ -67,24 +77,39 @@ def _radius(params: Params, default: int) -> int:
     return default if params["search"] is None else params["search"]
 
 
-def fit_plane(plane: np.ndarray, style: Style, job: Job) -> list[Level]:
+def surfaces_for(plane: np.ndarray, style: Style, job: Job) -> list[list[Level]]:
+    """Return one surface for a plane, or two: without maps and with them."""
     levels, params = new_levels(style, *plane.shape), job.params
     price = job.price * colour.UNIT**2 if job.has_target else 0.0
     if style.as_paper:
         geometric = params["fit"] != "least-squares"
         rules = paper.Rules(float(params["tolerance"]), geometric, _radius(params, 64), price)
         paper.encode_plane(plane, style, levels, rules)
-        return levels
+        return [levels]
 
     fit = Fit(plane, style, levels, price)
     fit.settle(FREE_SWEEPS[job.effort - 1])
+    tree.prune(levels)
+    if not (radius := _radius(params, RADII[job.effort - 1])):
+        return [levels]
+    bare = copy.deepcopy(levels)
+    search.add_maps(fit, radius, params["fit"] == "geometric")
     fit.sweep(style.depth)
     tree.prune(levels)
-    if radius := _radius(params, RADII[job.effort - 1]):
-        search.add_maps(fit, radius, params["fit"] == "geometric")
-    fit.sweep(style.depth)
-    tree.prune(levels)
-    return levels
+    return [bare, levels]
+
+
+def fit_plane(plane: np.ndarray, index: int, style: Style, job: Job) -> list[Level]:
+    """The search for maps works with estimates, so they stay only if they pay in the stream."""
+
+    def cost(levels: list[Level]) -> float:
+        coder = new_coder(LEARN)
+        lattice = code_plane(coder, start_models(style, index), style, levels)[-1]
+        error = smoothing.squared_error(plane, cropped(lattice, *plane.shape))
+        return error / colour.UNIT**2 + job.price * take_cost(coder) / BIT
+
+    surfaces = surfaces_for(plane, style, job)
+    return min(surfaces, key=cost) if len(surfaces) > 1 else surfaces[0]
 
 
 def start_models(style: Style, plane: int) -> np.ndarray:
@@ -99,18 +124,32 @@ def cropped(lattice: np.ndarray, height: int, width: int) -> np.ndarray:
 
 def encode_tile(pixels: np.ndarray, job: Job) -> Coded:
     style, planes = choose_style(job), colour.to_planes(pixels)
-    surfaces = run_all(lambda plane: fit_plane(plane, style, job), planes)
-    strengths = [0] * len(planes)
-    if not style.as_paper:
-        decoded = [cropped(steps.lattices_of(style, s)[-1], *planes.shape[1:]) for s in surfaces]
-        strengths = smoothing.choose_strengths(planes, decoded, TABLES)
-    return Coded(write(style, strengths, surfaces))
+    surfaces = run_all(lambda i: fit_plane(planes[i], i, style, job), range(len(planes)))
+    filters = [[0]] * len(planes) if style.as_paper else choose_filters(planes, style, surfaces)
+    return Coded(write(style, filters, surfaces))
 
 
-def write(style: Style, strengths: list[int], surfaces: list[list[Level]]) -> bytes:
+def choose_filters(
+    planes: np.ndarray, style: Style, surfaces: list[list[Level]]
+) -> list[list[int]]:
+    gains, decoded = [], []
+    for plane, levels in zip(planes, surfaces, strict=True):
+        chosen, lattice = polish.choose_gains(style, steps.lattices_of(style, levels), plane)
+        gains.append(chosen)
+        decoded.append(cropped(lattice, *plane.shape))
+    strengths = smoothing.choose_strengths(planes, decoded, TABLES)
+    return [[strength, *chosen] for strength, chosen in zip(strengths, gains, strict=True)]
+
+
+def filter_bits(style: Style) -> tuple[int, ...]:
+    return smoothing.STRENGTH_BITS, *[polish.GAIN_BITS] * len(polish.filtered_levels(style))
+
+
+def write(style: Style, filters: list[list[int]], surfaces: list[list[Level]]) -> bytes:
     def code(coder: Coder) -> None:
         code_fields(coder, STYLE_BITS, style)
-        code_fields(coder, (smoothing.STRENGTH_BITS,) * len(surfaces), tuple(strengths))
+        for fields in filters:
+            code_fields(coder, filter_bits(style), tuple(fields))
         for index, levels in enumerate(surfaces):
             code_plane(coder, start_models(style, index), style, levels)
 
@@ -122,13 +161,13 @@ def read(coder: Coder, frame: Frame) -> Tile:
     sizes_fit = 1 <= style.halvings <= 8 and 1 <= style.ratio_bits <= 8
     if not (sizes_fit and 1 <= style.depth <= style.halvings + 1):
         raise FormatError(DAMAGED_BODY)
-    strengths = code_fields(coder, (smoothing.STRENGTH_BITS,) * frame.colours, None)
+    filters = [code_fields(coder, filter_bits(style), None) for _ in range(frame.colours)]
     surfaces = [new_levels(style, frame.height, frame.width) for _ in range(frame.colours)]
     lattices = [
         code_plane(coder, start_models(style, index), style, levels)
         for index, levels in enumerate(surfaces)
     ]
-    return Tile(style, strengths, surfaces, lattices)
+    return Tile(style, filters, surfaces, lattices)
 
 
 def decode_tile(data: bytes, frame: Frame) -> np.ndarray:
@@ -138,24 +177,33 @@ def decode_tile(data: bytes, frame: Frame) -> np.ndarray:
     count = all_steps if frame.iterations is None else min(frame.iterations, all_steps)
 
     def plane(index: int) -> np.ndarray:
-        lattices = tile.lattices[index][:count] or [
-            np.full_like(tile.lattices[0][0], colour.MIDDLE)
-        ]
-        lattice = lattices[-1]
-        for done in range(len(lattices), all_steps):
-            if done < count:
-                lattice = steps.take_step(tile.style, tile.surfaces[index], done - 1, lattice)
-            else:  # Stopping early shows the bilinear patches through the points so far.
-                lattice = steps.subdivide(lattice, 0)
+        lattice = _after_steps(tile, index, count, all_steps)
+        if count == all_steps and any(gains := tile.filters[index][1:]):
+            lattice = lattice + polish.at_gains(tile.style, tile.lattices[index], gains, further)
         if frame.zoom > 1:
             size = frame.height, frame.width
             lattice = steps.pixel_centres(lattice, 1 << further, frame.zoom, size)
         return cropped(lattice, frame.height * frame.zoom, frame.width * frame.zoom)
 
-    strengths = [strength * (count == all_steps) for strength in tile.strengths]
-    return smoothing.with_strengths(run_all(plane, range(frame.colours)), strengths)
+    # Stopping early shows the maps at work, so the filters are left out.
+    strengths = [fields[0] * (count == all_steps) for fields in tile.filters]
+    planes = smoothing.with_strengths(run_all(plane, range(frame.colours)), strengths)
+    widest_seam = np.full_like(planes[:1], tile.style.finest_step // 2 * (count == all_steps))
+    return np.concatenate([planes, widest_seam])
+
+
+def _after_steps(tile: Tile, plane: int, count: int, all_steps: int) -> np.ndarray:
+    """Return the last step's lattice, with bilinear patches in place of the steps after `count`."""
+    lattices = tile.lattices[plane][:count] or [np.full_like(tile.lattices[0][0], colour.MIDDLE)]
+    lattice = lattices[-1]
+    for done in range(len(lattices), all_steps):
+        if done < count:
+            lattice = steps.take_step(tile.style, tile.surfaces[plane], done - 1, lattice)
+        else:
+            lattice = steps.subdivide(lattice, 0)
+    return lattice
 
 
 def finish(planes: np.ndarray, frame: Frame) -> np.ndarray:
-    close_seams(planes, MARGIN * frame.zoom, frame.zoom)
-    return colour.to_pixels(smoothing.smooth(planes, frame.zoom, TABLES))
+    close_seams(planes[: frame.colours], planes[-1], MARGIN * frame.zoom, frame.zoom)
+    return colour.to_pixels(smoothing.smooth(planes[:-1], frame.zoom, TABLES))

@@ -67,6 +67,7 @@ class Fit:
             self.sweep(0, float(floor))
         for rounded in range(min(3, self.style.depth), self.style.depth + 1):
             self.sweep(rounded)
+        self.sweep(self.style.depth)
 
     def lattices(self) -> list[np.ndarray]:
         # The fit assumes bumps without cracks.

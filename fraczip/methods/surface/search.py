@@ -28,7 +28,10 @@ from fraczip.native import inline, kernel
 from fraczip.native.simd import Vector, load, splat, store, total
 
 POINTS, LANES = 25, 32
-MAP_BITS, DISTANCE_BITS = 13.0, 1.5  # A map's rough cost, and its growth as the distance doubles.
+MAP_BITS, DISTANCE_BITS = 13.0, 2.5  # A map's rough cost, and its growth as the distance doubles.
+# Dropping a detail saves only part of its estimated bits: its neighbours, and the domains that
+# hold it, had counted on it.
+SAVED = 0.4
 NO_BULGES = np.zeros((0, 0), np.float32)
 # The rows of `Search.cell`, by point: the map's share, the detail that it would replace, the pull
 # once that detail is gone, and room for a vector.
@@ -60,7 +63,6 @@ class Search(NamedTuple):
     contractivity_step: int
     radius: int
     price: float
-    map_bits: float
 
 
 def add_maps(fit: Fit, radius: int, geometric: bool) -> None:
@@ -93,7 +95,6 @@ def add_maps(fit: Fit, radius: int, geometric: bool) -> None:
             contractivity_step=style.contractivity_step,
             radius=radius,
             price=fit.price,
-            map_bits=MAP_BITS,
         )
         _fill_pool(search)
         for top in range(0, level.rows, 16):
@@ -152,7 +153,7 @@ def _clear_cell(search: Search, row: int, column: int) -> float:
     replaced, pulls = load(cell, (REPLACED, 0), LANES), load(cell, (PULL, 0), LANES)
     freed = pulls + _overlapped(search, replaced)
     store(cell, (PULL, 0), freed)
-    return total(replaced * (pulls + freed)) - search.price * bits
+    return total(replaced * (pulls + freed)) - search.price * bits * SAVED
 
 
 def _best_map(search: Search, row: int, column: int, least: float) -> tuple[int, int, int]:
@@ -166,7 +167,7 @@ def _best_map(search: Search, row: int, column: int, least: float) -> tuple[int,
     for y in range(max(row - radius, 0), min(row + radius, pool.shape[0])):
         for x in range(max(column - radius, 0), min(column + radius, pool.shape[1])):
             changes = load(pool, (y, x, 0), LANES) * shares
-            product, fixed = total(changes * pulls), search.price * search.map_bits
+            product, fixed = total(changes * pulls), search.price * MAP_BITS
             # Overlaps seldom halve the energy, so most domains can be dropped without them.
             if 2 * product * product <= (fixed - least) * total(changes * changes * energies):
                 continue

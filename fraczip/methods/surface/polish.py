@@ -1,0 +1,79 @@
+"""The restoration filter on the coarser lattices, after decoding.
+
+A point never moves once it is placed. Where a coarse one is off and its finer neighbours are
+right, it stands out as a speck, often wider than the filter on the pixels can see. So each of the
+last few lattices is filtered too, and the changes are spread over the pixels.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fraczip.colour import PEAK
+from fraczip.methods import restoration
+from fraczip.methods.restoration import Filter, diamond, restore
+from fraczip.methods.surface.model import Style
+from fraczip.methods.surface.steps import subdivide
+from fraczip.tables import table
+
+SCALES = 3  # The lattices with points 8, 4 and 2 pixels apart.
+GAIN_BITS = 2  # A filter's changes count 0 to 3 halves.
+TAPS = np.array(diamond(0, 3, 8) + diamond(0, 2, 64) + diamond(0, 2, 2))
+
+# Given a level and the changes that its filter proposes, returns their gain.
+Judge = Callable[[int, np.ndarray], int]
+
+
+def filtered_levels(style: Style) -> range:
+    return range(max(style.halvings - SCALES, 0), 0 if style.as_paper else style.halvings)
+
+
+def table_name(style: Style, level: int) -> str:
+    return f"surface-lattice-{style.side(level)}"
+
+
+def filter_for(style: Style, level: int, lattice: np.ndarray) -> Filter:
+    planes = np.empty((2, *lattice.shape), np.int16)
+    planes[0], planes[1] = lattice.clip(0, PEAK), min(style.step(level) + 1 >> 1, PEAK)
+    return Filter(restoration.with_margin(planes), 0, 1, TAPS, table(table_name(style, level)))
+
+
+def corrections(style: Style, lattices: list[np.ndarray], judge: Judge) -> np.ndarray:
+    """Return what to add to the last lattice."""
+    levels = filtered_levels(style)
+    total = np.zeros_like(lattices[levels[0] if levels else -1])
+    for level in levels:
+        lattice = lattices[level] + total
+        changes = restore(filter_for(style, level, lattice)) - lattice.clip(0, PEAK)
+        total = subdivide(total + (changes * np.int16(judge(level, changes)) >> 1), style.tension)
+    return total
+
+
+def at_gains(
+    style: Style, lattices: list[np.ndarray], gains: list[int], further: int
+) -> np.ndarray:
+    """Return what to add to the lattice that lies `further` steps beyond the pixels."""
+    by_level = dict(zip(filtered_levels(style), gains, strict=True))
+    total = corrections(style, lattices, lambda level, _: by_level[level])
+    for _ in range(further):
+        total = subdivide(total, style.tension)
+    return total
+
+
+def choose_gains(
+    style: Style, lattices: list[np.ndarray], plane: np.ndarray
+) -> tuple[list[int], np.ndarray]:
+    """Return the gains that bring the surface nearest to a plane, and the corrected lattice."""
+    inside, gains = np.s_[: plane.shape[0], : plane.shape[1]], []
+    errors = (plane - lattices[-1][inside].clip(0, PEAK)).astype(np.float32)
+
+    def judge(level: int, changes: np.ndarray) -> int:
+        for _ in range(level, style.halvings):
+            changes = subdivide(changes, style.tension)
+        half = changes[inside] * np.float32(0.5)
+        best = float((half * errors).sum()) / max(float(np.square(half).sum()), 1)
+        gains.append(min(max(round(best), 0), (1 << GAIN_BITS) - 1))
+        errors[:] -= half * gains[-1]
+        return gains[-1]
+
+    return gains, lattices[-1] + corrections(style, lattices, judge)
