@@ -1,4 +1,4 @@
-"""Print the tables of docs/methods/surface.md: measure_surface.py [ratios] [rows] [choices]"""
+"""Print the tables of docs/methods/surface.md: measure_surface.py [ratios|maps|rows|choices]..."""
 
 import io
 import sys
@@ -95,8 +95,20 @@ def choices(pixels: np.ndarray) -> None:
         show(params, *measured(pixels, **{"region": 64, "depth": 4, "tolerance": 2.6, **params}))
 
 
+def maps(pixels: np.ndarray) -> None:
+    """At one price of a bit, as a size target's slack would hide a small difference."""
+    show("Patch", "Bytes", "dB", "Bytes, s = 0", "dB, s = 0")
+    for patch in ("cubic", "bilinear"):
+        cells = []
+        for search in (None, 0):
+            params = {"patch": patch, "search": search}
+            data = fraczip.encode(pixels, method="surface", quality=20, params=params)
+            cells += [len(data), f"{psnr(pixels, fraczip.decode(data)):.3f}"]
+        show(patch, *cells)
+
+
 if __name__ == "__main__":
-    tables = {"ratios": ratios, "rows": rows, "choices": choices}
+    tables = {"ratios": ratios, "rows": rows, "choices": choices, "maps": maps}
     if not set(sys.argv[1:]) <= set(tables):
         raise SystemExit(__doc__)
     for name in sys.argv[1:] or tables:

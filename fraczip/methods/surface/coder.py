@@ -17,10 +17,10 @@ from fraczip.entropy.coder import (
     take_cost,
     write_stream,
 )
+from fraczip.entropy.fields import code_fields
 from fraczip.errors import DAMAGED_BODY, FormatError, UsageError
 from fraczip.methods import restoration
 from fraczip.methods.pifs import smoothing
-from fraczip.methods.pifs.style import code_fields
 from fraczip.methods.spec import Coded, Frame, Job, Params
 from fraczip.methods.surface import paper, polish, search, steps, tree
 from fraczip.methods.surface.heights import Fit
@@ -149,7 +149,7 @@ def write(style: Style, filters: list[list[int]], surfaces: list[list[Level]]) -
     def code(coder: Coder) -> None:
         code_fields(coder, STYLE_BITS, style)
         for fields in filters:
-            code_fields(coder, filter_bits(style), tuple(fields))
+            code_fields(coder, filter_bits(style), fields)
         for index, levels in enumerate(surfaces):
             code_plane(coder, start_models(style, index), style, levels)
 
@@ -185,11 +185,16 @@ def decode_tile(data: bytes, frame: Frame) -> np.ndarray:
             lattice = steps.pixel_centres(lattice, 1 << further, frame.zoom, size)
         return cropped(lattice, frame.height * frame.zoom, frame.width * frame.zoom)
 
-    # Stopping early shows the maps at work, so the filters are left out.
-    strengths = [fields[0] * (count == all_steps) for fields in tile.filters]
-    planes = smoothing.with_strengths(run_all(plane, range(frame.colours)), strengths)
-    widest_seam = np.full_like(planes[:1], tile.style.finest_step // 2 * (count == all_steps))
-    return np.concatenate([planes, widest_seam])
+    # After the colours come the filter's strengths and the widest false seam. Stopping early shows
+    # the maps at work, so it leaves them at 0.
+    colours = frame.colours
+    planes = np.zeros((2 * colours + 1, frame.height * frame.zoom, frame.width * frame.zoom), "i2")
+    run_all(lambda index: np.copyto(planes[index], plane(index)), range(colours))
+    if count == all_steps:
+        strengths = [fields[0] for fields in tile.filters]
+        one_pixel = smoothing.with_strengths(list(planes[:colours, :1, :1]), strengths)
+        planes[colours:-1], planes[-1] = one_pixel[colours:], tile.style.finest_step // 2
+    return planes
 
 
 def _after_steps(tile: Tile, plane: int, count: int, all_steps: int) -> np.ndarray:

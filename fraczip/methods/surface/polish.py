@@ -20,8 +20,8 @@ SCALES = 3  # The lattices with points 8, 4 and 2 pixels apart.
 GAIN_BITS = 2  # A filter's changes count 0 to 3 halves.
 TAPS = np.array(diamond(0, 3, 8) + diamond(0, 2, 64) + diamond(0, 2, 2))
 
-# Given a level and the changes that its filter proposes, returns their gain.
-Judge = Callable[[int, np.ndarray], int]
+# Given a level and its lattice, returns what to add to that.
+Judge = Callable[[int, np.ndarray], np.ndarray | int]
 
 
 def filtered_levels(style: Style) -> range:
@@ -38,15 +38,17 @@ def filter_for(style: Style, level: int, lattice: np.ndarray) -> Filter:
     return Filter(restoration.with_margin(planes), 0, 1, TAPS, table(table_name(style, level)))
 
 
-def corrections(style: Style, lattices: list[np.ndarray], judge: Judge) -> np.ndarray:
+def _corrections(style: Style, lattices: list[np.ndarray], judge: Judge) -> np.ndarray:
     """Return what to add to the last lattice."""
     levels = filtered_levels(style)
     total = np.zeros_like(lattices[levels[0] if levels else -1])
     for level in levels:
-        lattice = lattices[level] + total
-        changes = restore(filter_for(style, level, lattice)) - lattice.clip(0, PEAK)
-        total = subdivide(total + (changes * np.int16(judge(level, changes)) >> 1), style.tension)
+        total = subdivide(total + judge(level, lattices[level] + total), style.tension)
     return total
+
+
+def _changes(style: Style, level: int, lattice: np.ndarray) -> np.ndarray:
+    return restore(filter_for(style, level, lattice)) - lattice.clip(0, PEAK)
 
 
 def at_gains(
@@ -54,7 +56,12 @@ def at_gains(
 ) -> np.ndarray:
     """Return what to add to the lattice that lies `further` steps beyond the pixels."""
     by_level = dict(zip(filtered_levels(style), gains, strict=True))
-    total = corrections(style, lattices, lambda level, _: by_level[level])
+
+    def judge(level: int, lattice: np.ndarray) -> np.ndarray | int:
+        gain = by_level[level]
+        return _changes(style, level, lattice) * gain >> 1 if gain else 0
+
+    total = _corrections(style, lattices, judge)
     for _ in range(further):
         total = subdivide(total, style.tension)
     return total
@@ -67,13 +74,14 @@ def choose_gains(
     inside, gains = np.s_[: plane.shape[0], : plane.shape[1]], []
     errors = (plane - lattices[-1][inside].clip(0, PEAK)).astype(np.float32)
 
-    def judge(level: int, changes: np.ndarray) -> int:
+    def judge(level: int, lattice: np.ndarray) -> np.ndarray:
+        changes = spread = _changes(style, level, lattice)
         for _ in range(level, style.halvings):
-            changes = subdivide(changes, style.tension)
-        half = changes[inside] * np.float32(0.5)
+            spread = subdivide(spread, style.tension)
+        half = spread[inside] * np.float32(0.5)
         best = float((half * errors).sum()) / max(float(np.square(half).sum()), 1)
         gains.append(min(max(round(best), 0), (1 << GAIN_BITS) - 1))
         errors[:] -= half * gains[-1]
-        return gains[-1]
+        return changes * gains[-1] >> 1
 
-    return gains, lattices[-1] + corrections(style, lattices, judge)
+    return gains, lattices[-1] + _corrections(style, lattices, judge)

@@ -56,7 +56,7 @@ def take_step(style: Style, levels: list[Level], index: int, coarse: np.ndarray)
     for number, level in enumerate(levels[: min(index + 1, style.depth)]):
         if not style.continuous:
             _paint_regions(step, reached(levels, number) - level.splits, level.maps, index - number)
-        elif level.maps.size:
+        elif level.maps.any():
             _add_maps(step, level.maps, index - number)
     return fine
 

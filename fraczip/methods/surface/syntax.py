@@ -7,12 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraczip.entropy.coder import Coder, code_bit
+from fraczip.entropy.coder import (
+    LAST_CONTEXT,
+    READ,
+    Coder,
+    adapt,
+    chance_of_one,
+    code_at_chance,
+    code_bit,
+)
 from fraczip.entropy.numbers import (
     SIGNED_CONTEXTS,
     UNSIGNED_CONTEXTS,
     code_signed,
-    code_unary,
     code_unsigned,
 )
 from fraczip.methods.surface.model import (
@@ -29,6 +36,7 @@ from fraczip.native.simd import bit_length
 
 SIZES, SLOPES, CROWDS, PLACES, UNARY = 3, 6, 8, 5, 6
 CROWD_CLASSES = np.searchsorted([1, 2, 3, 5, 8, 13, 24], np.arange(25), "right")
+RECIPROCAL_BITS = 36
 BORDER = 2  # Around the arrays of coded values, so that every point has neighbours.
 
 SPLIT = 0
@@ -57,6 +65,7 @@ class Stream(NamedTuple):
     details: np.ndarray  # Of the next level.
     coded: np.ndarray  # The same in steps, with the border, as far as they have been coded.
     step: int
+    reciprocal: int
     size: int
     may_split: bool
     ratio: int
@@ -82,6 +91,7 @@ def code_plane(
                 details=levels[index + 1].details,
                 coded=_with_border(levels[index + 1]),
                 step=style.step(index + 1),
+                reciprocal=(1 << RECIPROCAL_BITS) // style.step(index + 1) + 1,
                 size=min(style.halvings - index, SIZES) - 1,
                 may_split=index + 1 < style.depth,
                 ratio=style.ratio,
@@ -124,6 +134,18 @@ def _code_level(stream: Stream) -> None:
 
 
 @inline
+def _code_flag(stream: Stream, context: int, bit: int) -> int:
+    """`code_bit`, with a reader's path inlined, as these flags are most of the decoder's time."""
+    coder, models = stream.coder, stream.models
+    if coder.mode != READ:
+        return code_bit(coder, models, context, bit)
+    coder.state[LAST_CONTEXT] = context
+    bit = code_at_chance(coder, chance_of_one(models, context), 0)
+    adapt(models, context, bit)
+    return bit
+
+
+@inline
 def _rise(heights: np.ndarray, row: int, column: int) -> int:
     """Return the sum of the differences in height along a cell's four sides."""
     a, b = heights[row, column], heights[row, column + 1]
@@ -132,14 +154,20 @@ def _rise(heights: np.ndarray, row: int, column: int) -> int:
 
 
 @inline
-def _slope(rise: int, step: int) -> int:
-    return min(bit_length(rise // step), SLOPES - 1)
+def _in_steps(stream: Stream, height: int) -> int:
+    """Divide by the step, exactly for any height that occurs, and sooner than `//`."""
+    return height * stream.reciprocal >> RECIPROCAL_BITS
+
+
+@inline
+def _slope(stream: Stream, rise: int) -> int:
+    return min(bit_length(_in_steps(stream, rise)), SLOPES - 1)
 
 
 @inline
 def _code_cell(stream: Stream, row: int, column: int) -> None:
     splits, corners = stream.level.splits, stream.corners
-    slope = _slope(_rise(stream.heights, row, column), stream.step)
+    slope = _slope(stream, _rise(stream.heights, row, column))
     above = row > 0 and splits[row - 1, column] > 0
     left = column > 0 and splits[row, column - 1] > 0
     if stream.may_split:
@@ -148,7 +176,7 @@ def _code_cell(stream: Stream, row: int, column: int) -> None:
         bent += abs(corners[y + 1, x]) + abs(corners[y + 1, x + 1])
         ahead = row > 0 and column + 1 < splits.shape[1] and splits[row - 1, column + 1] > 0
         context = ((stream.size * 4 + above + left + ahead) * 5 + min(bent, 4)) * SLOPES + slope
-        is_split = code_bit(stream.coder, stream.models, SPLIT + context, splits[row, column] + 0)
+        is_split = _code_flag(stream, SPLIT + context, splits[row, column] + 0)
         splits[row, column] = is_split
     if stream.level.maps.size and not splits[row, column]:
         context = HAS_MAP + (stream.size * 3 + above + left) * SLOPES + slope
@@ -193,7 +221,7 @@ def _code_points(stream: Stream, row: int, column: int) -> None:
     )
     crowd = 2 * crowd + abs(coded[v - 2, u]) + abs(coded[v, u - 2])
     signs = (min(max(sides, -2), 2) + 2) * 9 + _sign(coded[v - 2, u]) * 3 + _sign(coded[v, u - 2])
-    slope = _slope(rise, stream.step)
+    slope = _slope(stream, rise)
     _code_point(stream, y, x, 3 + _is_blank(stream, y, x), crowd, slope, 45 + signs)
 
 
@@ -209,6 +237,7 @@ def _sign(value: int) -> int:
     return min(max(value, -1), 1) + 1
 
 
+@inline
 def _code_side(stream: Stream, y: int, x: int, place: int, rise: int) -> None:
     coded, heights, v, u = stream.coded, stream.heights, y + BORDER, x + BORDER
     down, right = y & 1, x & 1  # The side's direction.
@@ -224,8 +253,8 @@ def _code_side(stream: Stream, y: int, x: int, place: int, rise: int) -> None:
     crowd += abs(coded[v - 1, u - 1]) + abs(coded[v - 1, u + 1]) + abs(coded[v + 1, u - 1])
     corners, v, u = stream.corners, top + BORDER, left + BORDER
     crowd += abs(corners[v, u]) + abs(corners[v + down, u + right]) + 1 >> 1
-    slope = _slope((rise >> 2) + 2 * abs(first - second) + (abs(bend) >> 1), stream.step)
-    curve = min(bit_length(2 * abs(bend) // stream.step) + 1 >> 1, 2)
+    slope = _slope(stream, (rise >> 2) + 2 * abs(first - second) + (abs(bend) >> 1))
+    curve = min(bit_length(_in_steps(stream, 2 * abs(bend))) + 1 >> 1, 2)
     signs = (2 + (curve if bend > 0 else -curve)) * 9 + _sign(opposite) * 3
     signs += _sign(corners[v, u] + corners[v + down, u + right])
     _code_point(stream, y, x, place, crowd, slope, signs)
@@ -240,13 +269,15 @@ def _code_point(
     crowd = CROWD_CLASSES[min(crowd, CROWD_CLASSES.size - 1)]
     detail = stream.details[y, x]
     context = NONZERO + ((size * PLACES + place) * CROWDS + crowd) * SLOPES + slope
-    if not code_bit(coder, models, context, 1 if detail else 0):
+    if not _code_flag(stream, context, 1 if detail else 0):
         return
-    extra = abs(detail) // stream.step - 1
+    extra = _in_steps(stream, abs(detail)) - 1
     context = MAGNITUDE + ((size * CROWDS + crowd) * SLOPES + slope) * UNARY
-    steps = 1 + code_unary(coder, models, context, UNARY, extra)
+    steps = 1
+    while steps <= UNARY and _code_flag(stream, context + steps - 1, 1 if extra >= steps else 0):
+        steps += 1
     if steps > UNARY:
         steps += code_unsigned(coder, models, ESCAPE + size * UNSIGNED_CONTEXTS, extra - UNARY)
-    sign = 1 - 2 * code_bit(coder, models, SIGN + size * 90 + signs, 1 if detail < 0 else 0)
+    sign = 1 - 2 * _code_flag(stream, SIGN + size * 90 + signs, 1 if detail < 0 else 0)
     stream.details[y, x] = sign * min(steps * stream.step, HIGHEST - LOWEST)
     stream.coded[y + BORDER, x + BORDER] = sign * min(steps, 15)
