@@ -54,6 +54,7 @@ def test_collisions_are_refused_before_any_work():
     run("encode", "0.png", "a.png", "-o", "-").refused(2, "folder")
     assert tree(".") == before and not Path("out").exists()
     assert len(succeed("encode", "a.png", "./a.png", "--json").records()) == 1
+    assert succeed("encode", "a.png", "./a.png", "-f").err.startswith("1 file written")
 
 
 def test_recursion_mirrors_the_tree_and_passes_over_other_files():

@@ -14,6 +14,7 @@ import termios
 import threading
 import time
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from cli_support import (
@@ -33,6 +34,7 @@ from numpy.testing import assert_array_equal
 
 import fraczip
 from fraczip import container
+from fraczip.cli import progress
 from fraczip.methods import METHODS
 
 # The command, sent a signal when its output is written but does not yet have its name.
@@ -308,3 +310,13 @@ def test_the_completion_line_in_the_docs(words, offered, shell_environment):
     """
     shown = subprocess.check_output(["bash", "-c", script], env=shell_environment, text=True)
     assert shown.split() == offered
+
+
+def test_the_bar_counts_tiles_and_tries():
+    bar = progress._Bar("tiles")
+    bar.stage("encoding")
+    for done in (1, 2, 3, 4, 1):
+        bar(done, 4)
+    with mock.patch.object(os, "get_terminal_size", return_value=os.terminal_size((0, 0))):
+        line = bar.line()
+    assert re.fullmatch(r"encoding, try 2 +25%\|.+\| 1/4 tiles \[.+<.+\]", line) and len(line) == 79

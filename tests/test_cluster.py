@@ -108,6 +108,15 @@ def test_a_lost_scheduler_ends_the_run_in_one_line(cluster):
 
 
 @with_dask
+def test_a_cluster_without_workers_is_not_waited_for_for_ever(cluster, monkeypatch):
+    address, _, workers = cluster
+    for worker in workers:
+        worker.kill()
+    monkeypatch.setattr("fraczip.cli.cluster.NO_WORKERS_SECONDS", 3)
+    run("encode", "a.png", "--scheduler", address).refused(1, "no workers")
+
+
+@with_dask
 @pytest.mark.parametrize("listening", [False, True], ids=["refuses", "silent"])
 def test_a_scheduler_that_does_not_answer(listening):
     with socket.socket() as held:

@@ -29,9 +29,13 @@ class Settings(NamedTuple):
     scheduler: str | None
 
     @property
+    def is_one_file(self) -> bool:
+        return len(self.inputs) == 1 and not self.recursive
+
+    @property
     def shows_each_file(self) -> bool:
         """Say whether a file's own figures are printed, and so worth measuring."""
-        return self.as_json or (len(self.inputs) == 1 and not self.recursive and not self.quiet)
+        return self.as_json or (self.is_one_file and not self.quiet)
 
 
 class BatchError(FraczipError):
@@ -88,16 +92,15 @@ def run(settings: Settings, kind: Kind, convert: Converter) -> int:
     jobs = plan(settings.inputs, settings.output, settings.recursive, kind)
     _check(settings, jobs)
     _configure_codec(settings)
-    alone = len(jobs) == 1 and not settings.recursive
     tally = _Tally()
     with (
         _placed(convert, settings, kind) as convert,
         progress_bar("tiles" if len(jobs) == 1 else "files", not settings.quiet) as bar,
     ):
         for outcome in _outcomes(jobs, settings, convert, bar):
-            _report(outcome, settings, alone)
+            _report(outcome, settings)
             tally.add(outcome)
-    if not alone and (tally.failed or not settings.quiet):
+    if not settings.is_one_file and (tally.failed or not settings.quiet):
         terminal.say(str(tally))
     return tally.status
 
@@ -183,7 +186,7 @@ def _perform(settings: Settings, convert: Converter, bar: Progress, job: Job) ->
     )
 
 
-def _report(outcome: _Outcome, settings: Settings, alone: bool) -> None:
+def _report(outcome: _Outcome, settings: Settings) -> None:
     job, converted = outcome.job, outcome.converted
     if outcome.failure:
         json_keys = {"input": job.source} if settings.as_json else None
@@ -197,6 +200,6 @@ def _report(outcome: _Outcome, settings: Settings, alone: bool) -> None:
         if converted:
             record = converted.record | {"seconds": round(outcome.seconds, 4)}
         terminal.print_json({"input": job.source, "output": job.output} | record)
-    elif alone and not settings.quiet:
+    elif settings.is_one_file and not settings.quiet:
         summary = converted.summary if converted else "skipped, as it exists"
         terminal.say(f"{terminal.label(job.source)} -> {files.output_label(job.output)}: {summary}")

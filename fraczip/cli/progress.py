@@ -25,7 +25,7 @@ class Progress:
 
 class _Bar(Progress):
     def __init__(self, unit: str) -> None:
-        self.unit, self.drawn = unit, 0.0
+        self.unit, self.drawn, self.advanced = unit, 0.0, 0.0
         self.stage("")
 
     def stage(self, name: str) -> None:
@@ -36,8 +36,7 @@ class _Bar(Progress):
         now = time.monotonic()
         if done < self.count[0]:  # The search for a target has begun another try.
             self.began, self.attempt = self.advanced, self.attempt + 1
-        self.count = done, total
-        self.advanced: float = now
+        self.count, self.advanced = (done, total), now
         if total > 1 and now - self.drawn > _REDRAW_SECONDS:
             self.drawn = now
             terminal.redraw()
