@@ -40,7 +40,7 @@ def encode(
     if kind == "psnr":
         attempt = targets.fit_psnr(image.attempt, value, drafts)
     elif kind in ("quality", "params"):
-        attempt = image.attempt(targets.price_of_quality(value), False)
+        attempt = image.attempt(targets.Try(targets.price_of_quality(value)))
     else:
         ceilings = {"size": value, "bpp": value * area / 8, "ratio": image.pixels.size / value}
         ceiling = int(min(ceilings[kind], 1e15))
@@ -91,9 +91,9 @@ class _Image:
         """Return a size that no file of this image can be under."""
         return len(container.write(self.contents._replace(streams=self.alpha_streams)))
 
-    def attempt(self, price: float, draft: bool) -> targets.Attempt:
+    def attempt(self, request: targets.Try) -> targets.Attempt:
         results = []
-        for coded in ordered_map(lambda i: self._tile(i, price, draft), range(len(self.tiles))):
+        for coded in ordered_map(lambda i: self._tile(i, request), range(len(self.tiles))):
             results.append(coded)
             if self.progress:
                 self.progress(len(results), len(self.tiles))
@@ -115,14 +115,15 @@ class _Image:
         ]
         return quality.decibels(*map(sum, zip(*errors, strict=True)))
 
-    def _tile(self, index: int, price: float, draft: bool) -> Coded:
+    def _tile(self, index: int, request: targets.Try) -> Coded:
         pixels, options = self.pixels[self.tiles[index].region], self.options
+        price, draft, anchor = request
         colours = np.array(pixels[..., : self.contents.colours], order="C")
         if self.contents.has_alpha and price > targets.LOSSLESS_PRICE:
             colours = alpha.fill_hidden(colours, pixels[..., -1])
         memo, share = self.memos[index], self.shares[index]
         has_target = options.target.kind != "params"
-        job = Job(options.params, options.effort, price, has_target, share, memo, draft)
+        job = Job(options.params, options.effort, price, has_target, share, memo, draft, anchor)
         coded = self.contents.method.coder().encode_tile(colours, job)
 
         allowance = MEMO_BYTES * (share[1] - share[0]) + MEMO_BYTES_PER_PIXEL * pixels[..., 0].size

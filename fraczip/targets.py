@@ -11,22 +11,25 @@ from fraczip.errors import TargetError
 # Up to 90, set so that the default method reaches JPEG's PSNR at the same quality.
 QUALITY_PRICES = {
     0: 12000.0,
-    5: 2200.0,
-    10: 750.0,
-    20: 280.0,
-    30: 165.0,
-    50: 90.0,
-    75: 42.0,
-    90: 12.5,
-    95: 4.0,
-    100: 0.2,
+    5: 2300.0,
+    10: 800.0,
+    20: 320.0,
+    30: 200.0,
+    50: 108.0,
+    60: 83.0,
+    75: 46.0,
+    85: 21.0,
+    90: 10.5,
+    95: 3.8,
+    100: 0.06,
 }
 # At or below this price, a method that can be exact is exact.
 LOSSLESS_PRICE = QUALITY_PRICES[100]
 CHEAPEST, DEAREST = 1e-3, 1e9
 
 MAX_TRIES = 30
-MAX_DRAFTS = 3
+MAX_DRAFTS, MAX_FRESH_TRIES = 3, 8
+ANCHOR_WINDOWS = 2.5  # A try that misses by fewer times the promise is near enough to build on.
 PATIENCE = 4  # Tries after which the promise will do in place of the aim.
 
 
@@ -35,8 +38,13 @@ class Attempt(NamedTuple):
     psnr: float  # NaN where nobody asked.
 
 
-# Encodes at a price; as a draft if the flag is set.
-Trial = Callable[[float, bool], Attempt]
+class Try(NamedTuple):
+    price: float
+    draft: bool = False
+    anchor: float | None = None
+
+
+Trial = Callable[[Try], Attempt]
 
 
 def price_of_quality(quality: float) -> float:
@@ -54,6 +62,7 @@ class Goal(NamedTuple):
     aim: float  # Slack that ends the search at once.
     promise: float  # Slack that the interface allows.
     first_price: float
+    draft_gain: float  # How much more slack a full try has than a draft.
 
 
 def fit_size(trial: Trial, ceiling: int, fixed: int, pixels: int, drafts: bool) -> Attempt:
@@ -65,7 +74,9 @@ def fit_size(trial: Trial, ceiling: int, fixed: int, pixels: int, drafts: bool) 
 
     first_price = 45 * (8 * room / pixels) ** -1.5
     scale = ceiling / room
-    best = _search(trial, Goal(slack, 0.55, 0.015 * scale, 0.028 * scale, first_price), drafts)
+    best = _search(
+        trial, Goal(slack, 0.55, 0.015 * scale, 0.028 * scale, first_price, 0.055), drafts
+    )
     if len(best.data) > ceiling:
         raise TargetError(
             f"cannot fit in {ceiling} bytes; the smallest file that this method makes with these"
@@ -81,7 +92,7 @@ def fit_psnr(trial: Trial, floor: float, drafts: bool) -> Attempt:
         return min(attempt.psnr, max(floor, 60) + 40) - floor
 
     first_price = 2.2 * 255**2 / 10 ** (min(floor, 100) / 10)
-    best = _search(trial, Goal(slack, -2.8, 0.1, 0.19, first_price), drafts)
+    best = _search(trial, Goal(slack, -2.8, 0.1, 0.19, first_price, 0.18), drafts)
     if best.psnr < floor:
         raise TargetError(
             f"cannot reach {floor:g} dB; the best that this method reaches with these parameters"
@@ -91,30 +102,70 @@ def fit_psnr(trial: Trial, floor: float, drafts: bool) -> Attempt:
 
 
 def _search(trial: Trial, goal: Goal, drafts: bool) -> Attempt:
-    """Return the attempt that meets the goal most narrowly, or else the one that comes nearest."""
-    price = min(max(goal.first_price, CHEAPEST), DEAREST)
-    steering = _Steering(goal)
-    for _ in range(MAX_DRAFTS if drafts else 0):
-        slack = goal.slack(trial(price, True))
-        price = steering.next_price(price, slack) or price
-        if abs(slack / goal.slope) < 0.5:
-            break
-    steering = _Steering(goal._replace(slope=steering.slope))
+    """Return the attempt that meets the goal most narrowly, or else the one that comes nearest.
 
-    best, best_rank = None, (False, -math.inf, -math.inf)
-    for tries in range(1, MAX_TRIES + 1):
-        attempt = trial(price, False)
-        slack = goal.slack(attempt)
+    A method that has drafts is slow. Its search starts from them, takes the first full try that
+    keeps the promise, and closes a small gap by reusing the decisions of a try at a lower price.
+    """
+    price = min(max(goal.first_price, CHEAPEST), DEAREST)
+    if drafts:
+        price, goal = _after_drafts(trial, goal._replace(aim=goal.promise), price)
+    tries, steering = _Tries(trial, goal), _Steering(goal)
+    while price and not tries.are_enough():
+        price = steering.next_price(price, tries.make(price)) or 0
+        if drafts and steering.below and len(tries.made) >= 2:
+            is_near = abs(steering.below[1]) < ANCHOR_WINDOWS * goal.promise
+            if is_near or not price or len(tries.made) >= MAX_FRESH_TRIES:
+                _close_gap(tries, steering.below_price)
+                break
+    return tries.best()
+
+
+def _after_drafts(trial: Trial, goal: Goal, price: float) -> tuple[float, Goal]:
+    """Return the price that drafts point to, and the goal with the slope that they found."""
+    steering = _Steering(goal)
+    for _ in range(MAX_DRAFTS):
+        slack = goal.slack(trial(Try(price, draft=True))) + goal.draft_gain
+        price = steering.next_price(price, slack) or price
+        if abs(slack / goal.slope) < 0.7:
+            break
+    return price, goal._replace(slope=steering.slope)
+
+
+def _close_gap(tries: "_Tries", anchor: float) -> None:
+    steering = _Steering(tries.goal._replace(slope=tries.goal.slope / 2))
+    price = steering.next_price(anchor, tries.made[anchor])
+    while price and not tries.are_enough():
+        price = steering.next_price(price, tries.make(price, anchor))
+
+
+class _Tries:
+    """The slack of every try so far, by its price, and the best of them."""
+
+    def __init__(self, trial: Trial, goal: Goal) -> None:
+        self.trial, self.goal = trial, goal
+        self.made: dict[float, float] = {}
+        self.count = 0
+        self.leader: tuple[tuple[bool, bool, float, float], Attempt] | None = None
+
+    def make(self, price: float, anchor: float | None = None) -> float:
+        attempt = self.trial(Try(price, anchor=anchor))
+        self.count += 1
+        slack = self.made[price] = self.goal.slack(attempt)
         # Of those that pass, the largest under a ceiling and the smallest over a floor.
-        closeness = math.copysign(len(attempt.data), goal.slope) if slack >= 0 else slack
-        if (rank := (slack >= 0, closeness, -abs(slack))) > best_rank:
-            best, best_rank = attempt, rank
-        if best_rank[0] and -best_rank[2] <= (goal.aim if tries < PATIENCE else goal.promise):
-            break
-        if not (price := steering.next_price(price, slack) or 0):
-            break
-    assert best is not None
-    return best
+        closeness = math.copysign(len(attempt.data), self.goal.slope) if slack >= 0 else slack
+        rank = (slack >= 0, 0 <= slack <= self.goal.promise, closeness, -abs(slack))
+        if self.leader is None or rank > self.leader[0]:
+            self.leader = rank, attempt
+        return slack
+
+    def are_enough(self) -> bool:
+        allowed = self.goal.aim if self.count < PATIENCE else self.goal.promise
+        return self.count >= MAX_TRIES or any(0 <= s <= allowed for s in self.made.values())
+
+    def best(self) -> Attempt:
+        assert self.leader
+        return self.leader[1]
 
 
 class _Steering:
@@ -124,6 +175,7 @@ class _Steering:
         self.goal, self.slope = goal, goal.slope
         self.last: tuple[float, float] | None = None
         self.below: tuple[float, float] | None = None  # The nearest try at too low a price.
+        self.below_price = 0.0
         self.above: tuple[float, float] | None = None
         self.repeats = 0  # Of tries that fell on the same side as the one before.
 
@@ -136,7 +188,7 @@ class _Steering:
             self.repeats = self.repeats + 1 if (miss > 0) == (self.last[1] > 0) else 0
         self.last = position, miss
         if miss * self.goal.slope < 0:
-            self.below = self.last
+            self.below, self.below_price = self.last, price
         else:
             self.above = self.last
 

@@ -62,8 +62,9 @@ def test_default_method_keeps_close_to_its_targets():
 
 
 def test_search_crosses_plateaus_and_names_the_nearest_figure():
-    def stairs(price, draft):
-        return targets.Attempt(bytes(100 if price > 5e4 else 900), 20 if price > 5e4 else 30.127)
+    def stairs(request):
+        small = request.price > 5e4
+        return targets.Attempt(bytes(100 if small else 900), 20 if small else 30.127)
 
     assert len(targets.fit_size(stairs, 800, 20, 10_000, False).data) == 100
     assert targets.fit_psnr(stairs, 19, False).psnr == 20

@@ -14,6 +14,7 @@ from fraczip.native.simd import (
     interleave,
     lane,
     load,
+    look_up,
     lowest,
     odds,
     permute,
@@ -42,6 +43,7 @@ def use_everything(source, out):
     store(out, (5, 0), permute(a, 15 - ramp(16)))
     store(out, (6, 0), rint(cast(a, np.float32) / 7 + 0.25))
     store(out, (7, 0), reinterpret(concat(a, b), np.int32))
+    store(out, (8, 8), look_up(cast(a, np.float32), cast(evens(b), np.int32) & 15))
     a += b
     out[8, 0] = total(cast(a, np.int32))
     out[8, 1] = lowest(b)

@@ -1,6 +1,6 @@
 """The registry. The commands, the container and the shared tests all follow from it."""
 
-from fraczip.methods import block, quadtree, stochastic, surface, vvar
+from fraczip.methods import block, hybrid, quadtree, stochastic, surface, vvar
 from fraczip.methods.spec import Method, Parameter
 
 __all__ = ["DEFAULT_METHOD", "METHODS", "Method", "Parameter"]
@@ -8,6 +8,7 @@ __all__ = ["DEFAULT_METHOD", "METHODS", "Method", "Parameter"]
 METHODS: dict[str, Method] = {
     method.name: method
     for method in (
+        hybrid.METHOD,
         quadtree.METHOD,
         block.METHOD,
         stochastic.METHOD,
@@ -16,4 +17,4 @@ METHODS: dict[str, Method] = {
     )
 }  # fmt: skip
 
-DEFAULT_METHOD = "quadtree"
+DEFAULT_METHOD = "hybrid"

@@ -92,6 +92,8 @@ class Job(NamedTuple):
     memo: dict[str, Any]
     # Whether a search only wants a quick estimate. Set only for a method that has `drafts`.
     draft: bool = False
+    # For such a method, the lower price of an earlier try whose decisions should be kept.
+    anchor: float | None = None
 
     def portion(self, count: int) -> int:
         """Return this tile's part of a count that is shared out by area."""

@@ -106,6 +106,12 @@ def permute(vector: Vector, indices: Vector) -> Vector:
 
 
 @primitive
+def look_up(table: Vector, indices: Vector) -> Vector:
+    """`permute` for sixteen float32 lanes and eight int32 indices that vary at run time."""
+    return table[indices]
+
+
+@primitive
 def concat(a: Vector, b: Vector) -> Vector:
     return np.concatenate([a, b])
 

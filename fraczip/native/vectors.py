@@ -9,6 +9,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from fraczip.native import build
+
 I32, I64 = ir.IntType(32), ir.IntType(64)
 
 
@@ -70,11 +72,21 @@ class Emitter:
             value = combine(*(self.shuffle(value, value, half) for half in halves))
         return self.builder.extract_element(value, I32(0))
 
-    def call(self, name: str, kind: Vector, value: Any) -> Any:
-        name = f"llvm.{name}.v{kind.lanes}f{kind.dtype.bitwidth}"
-        signature = ir.FunctionType(value.type, [value.type])
+    def gather(self, value: Any, picks: Any) -> Any:
+        builder, result = self.builder, ir.VectorType(value.type.element, picks.type.count)(None)
+        for position in map(I32, range(picks.type.count)):
+            picked = builder.extract_element(value, builder.extract_element(picks, position))
+            result = builder.insert_element(result, picked, position)
+        return result
+
+    def call(self, name: str, *values: Any) -> Any:
+        """Call an LLVM intrinsic that returns the type of its first argument."""
+        signature = ir.FunctionType(values[0].type, [value.type for value in values])
         function = cgutils.get_or_insert_function(self.builder.module, signature, name)
-        return self.builder.call(function, [value])
+        return self.builder.call(function, values)
+
+    def float_function(self, name: str, kind: Vector, value: Any) -> Any:
+        return self.call(f"llvm.{name}.v{kind.lanes}f{kind.dtype.bitwidth}", value)
 
     def address(self, kind: Any, value: Any, index_kind: Any, index: Any, lanes: int) -> Any:
         context, builder = self.context, self.builder
@@ -192,7 +204,7 @@ def select(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def rint(_: Any, vector: Any) -> Any:
-    return _typed(vector, (vector,), lambda emit, value: emit.call("rint", vector, value))
+    return _typed(vector, (vector,), lambda emit, value: emit.float_function("rint", vector, value))
 
 
 @intrinsic
@@ -229,14 +241,28 @@ def bitmask(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def permute(_: Any, vector: Any, indices: Any) -> Any:
-    def body(emit: Emitter, value: Any, picks: Any) -> Any:
-        builder, result = emit.builder, ir.VectorType(value.type.element, indices.lanes)(None)
-        for position in map(I32, range(indices.lanes)):
-            picked = builder.extract_element(value, builder.extract_element(picks, position))
-            result = builder.insert_element(result, picked, position)
-        return result
+    return _typed(Vector(vector.dtype, indices.lanes), (vector, indices), Emitter.gather)
 
-    return _typed(Vector(vector.dtype, indices.lanes), (vector, indices), body)
+
+@intrinsic
+def look_up(_: Any, table: Any, indices: Any) -> Any:
+    """LLVM does not find the x86 instructions for this by itself."""
+    features = [] if build.chosen() == "numba" else build.cpu()[1].split(",")
+
+    def body(emit: Emitter, value: Any, picks: Any) -> Any:
+        if "+avx512f" in features:
+            doubled = emit.shuffle(picks, picks, range(16))
+            wide = emit.call("llvm.x86.avx512.permvar.sf.512", value, doubled)
+            return emit.shuffle(wide, wide, range(8))
+        if "+avx2" in features:
+            halves = (emit.shuffle(value, value, range(start, start + 8)) for start in (0, 8))
+            low, high = (emit.call("llvm.x86.avx2.permps", half, picks) for half in halves)
+            is_low = emit.builder.icmp_signed("<", picks, picks.type([I32(8)] * 8))
+            return emit.builder.select(is_low, low, high)
+        return emit.gather(value, picks)
+
+    fits = (table, indices) == (Vector(types.float32, 16), Vector(types.int32, 8))
+    return _typed(Vector(types.float32, 8), (table, indices), body) if fits else None
 
 
 def _rearranged(arguments: tuple[Any, ...], picks: Iterable[int]) -> Any:
@@ -327,7 +353,7 @@ def _negate(emit: Emitter, kind: Vector, value: Any) -> Any:
 
 def _magnitude(emit: Emitter, kind: Vector, value: Any) -> Any:
     if kind.is_float:
-        return emit.call("fabs", kind, value)
+        return emit.float_function("fabs", kind, value)
     return emit.pick(">", kind, value, _negate(emit, kind, value))
 
 

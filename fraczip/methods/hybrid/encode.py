@@ -1,0 +1,102 @@
+"""Encode one tile: settle its settings, decide or reuse its blocks, and choose its filters."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fraczip import colour
+from fraczip.entropy.coder import Coder, write_stream
+from fraczip.methods.hybrid import filter as filters
+from fraczip.methods.hybrid.search.copies import find_patches, no_patches
+from fraczip.methods.hybrid.search.effort import EFFORTS, Effort
+from fraczip.methods.hybrid.search.workspace import new_nodes, new_search
+from fraczip.methods.hybrid.search.write import write_layer
+from fraczip.methods.hybrid.state import MAX_STEP_CODE, MIN_STEP_CODE, Layer, Settings
+from fraczip.methods.hybrid.stream import code_filters, code_settings, new_layers
+from fraczip.methods.spec import Job
+from fraczip.quality import squared_difference
+
+STEP_PER_ROOT_PRICE = 1.8
+
+
+class Decisions(NamedTuple):
+    """With these kept, a new price moves only the levels. That takes a tenth of the time, but
+    loses a little: the decisions favoured whatever happened to quantise well at their own."""
+
+    settings: Settings
+    nodes: list[np.ndarray]  # For each layer.
+
+
+def looks_drawn(luma: np.ndarray) -> bool:
+    """Whether a tile is text or graphics: there, flat runs lie right beside sharp edges."""
+    rows, columns = (length // 8 for length in luma.shape)
+    if not rows or not columns:
+        return True
+    blocks = luma[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).swapaxes(1, 2).copy()
+    flat = blocks.reshape(-1, 64)
+    sharp = blocks.reshape(-1, 8, 8)[np.ptp(flat, axis=1) > 40 * colour.UNIT]
+    runs = np.count_nonzero(sharp[:, :, 1:] == sharp[:, :, :-1], axis=(1, 2))
+    runs += np.count_nonzero(sharp[:, 1:] == sharp[:, :-1], axis=(1, 2))
+    return bool(np.count_nonzero(runs > 45) > 0.25 * len(sharp))
+
+
+def settings_for(planes: np.ndarray, price: float, effort: Effort) -> Settings:
+    step = STEP_PER_ROOT_PRICE * colour.UNIT * math.sqrt(price)
+    step_code = min(max(round(32 * math.log2(step)), MIN_STEP_CODE), MAX_STEP_CODE)
+    graphic = int(looks_drawn(planes[0]))
+    return Settings(step_code, effort.halvings, graphic | effort.always_copies, graphic, 0)
+
+
+def padded_like(planes: np.ndarray, larger: np.ndarray) -> np.ndarray:
+    return np.pad(planes, [(0, extra) for extra in np.subtract(larger.shape, planes.shape)], "edge")
+
+
+def code_layers(
+    coder: Coder,
+    planes: np.ndarray,
+    settings: Settings,
+    effort: Effort,
+    price: float,
+    earlier: list[np.ndarray] | None = None,
+) -> tuple[list[Layer], list[np.ndarray]]:
+    """Code the planes, with earlier choices if given. Returns them decoded, and the choices."""
+    layers = new_layers(coder, settings, *planes.shape)
+    source = padded_like(planes, layers[0].planes)
+    patches = find_patches(source) if settings.copies and not earlier else no_patches()
+    choices = []
+    for index, layer in enumerate(layers):
+        nodes = earlier[index] if earlier else new_nodes(layer)
+        search = new_search(layer, source, effort, price * colour.UNIT**2, patches, nodes)
+        choices.append(write_layer(search, layer, not earlier).copy())
+    return layers, choices
+
+
+def choose_filters(planes: np.ndarray, layers: list[Layer], effort: int) -> list[int]:
+    """Return the filter's setting for luma and chroma. It was trained on photographs, so for
+    anything else, and at high efforts, the settings are tried."""
+    colours, kinds = len(planes), min(len(planes), 2)
+    if effort < 7 and not layers[0].settings.graphic:
+        return [filters.NORMAL] * kinds
+    errors = np.zeros((len(filters.STRENGTHS), kinds))
+    for setting in range(len(errors)):
+        guided = filters.with_guides(layers, [setting] * kinds, *planes.shape[1:])
+        for plane, restored in enumerate(filters.apply(filters.with_margin(guided), colours)):
+            errors[setting, min(plane, 1)] += squared_difference(planes[plane], restored)
+    return errors.argmin(axis=0).tolist()
+
+
+def encode(pixels: np.ndarray, job: Job) -> bytes:
+    planes, level = colour.to_planes(pixels), 1 if job.draft else job.effort
+    effort, earlier = EFFORTS[level - 1], job.memo.get(str(job.anchor))
+    settings = earlier.settings if earlier else settings_for(planes, job.price, effort)
+
+    def write(coder: Coder) -> None:
+        code_settings(coder, settings)
+        nodes = earlier.nodes if earlier else None
+        layers, nodes = code_layers(coder, planes, settings, effort, job.price, nodes)
+        code_filters(coder, len(planes), choose_filters(planes, layers, level))
+        if not earlier and not job.draft:
+            job.memo[str(job.price)] = Decisions(settings, nodes)
+
+    return write_stream(write, 2 * planes.size + 64)

@@ -1,0 +1,199 @@
+"""A block's quantised coefficients in the stream, from the last one back to the first.
+
+Quantisation is trellis-coded. The parities of the levels so far drive a machine of eight states,
+and the state picks one of two quantisers: even multiples of the step, or odd ones and zero. The
+encoder finds the best path, and gets nearly the error of the fine step at the bits of the coarse.
+
+A level's context is its *crowd*, a weighted sum of the levels on the three diagonals after it.
+`scratch.history` holds those diagonals and the current one, in rotation.
+"""
+
+import numpy as np
+
+from fraczip.entropy.coder import code_bit
+from fraczip.entropy.numbers import code_bits, code_tree, code_unary, code_unsigned
+from fraczip.methods.hybrid.contexts import (
+    AREAS,
+    CROWDS,
+    DEPTHS,
+    ESCAPE,
+    IS_CODED,
+    IS_NONZERO,
+    LAST,
+    LAST_GROUPS,
+    MAGNITUDES,
+    SIZES,
+    TRANSFORMS,
+    UNARY_LEVELS,
+    ZERO_CROWDS,
+    ZONES,
+)
+from fraczip.methods.hybrid.state import (
+    CODED,
+    COPY,
+    DIRECTIONS,
+    MODE,
+    ROOT,
+    TRANSFORM,
+    Block,
+    Layer,
+    area_class,
+    neighbours,
+)
+from fraczip.methods.hybrid.transform import (
+    COSINE,
+    NONE,
+    ROTATED,
+    SCANS,
+    coded_shape,
+    rotation_of,
+    scan_number,
+)
+from fraczip.native import inline
+from fraczip.native.simd import bit_length, splat, store
+
+STATES = 8
+NEXT_STATE = np.array([[0, 2], [5, 7], [1, 3], [6, 4], [2, 0], [4, 6], [3, 1], [7, 5]], np.uint8)
+MAX_LEVEL = 1 << 17
+
+LAST_CROWD = CROWDS  # Stands in for the crowd of the last level, which has none.
+# How many low bits of a magnitude go uncoded, where the crowd says that it is large.
+RAW_BITS = np.array([0] * 12 + [1, 1, 2, 3] + [0], np.uint8)
+ZONE_OF_DIAGONAL = np.searchsorted([1, 3, 7], np.arange(ROOT), "right").astype(np.uint8)
+
+
+@inline
+def size_class(block: Block, transform: int) -> int:
+    return (
+        SIZES - 1
+        if transform == NONE
+        else min(area_class(block) + 1 >> 1, 2)
+        if transform < ROTATED
+        else 0
+    )
+
+
+@inline
+def crowd_class(history: np.ndarray, diagonal: int, x: int) -> int:
+    """Return a crowd in half octaves."""
+    a, b, c = history[diagonal + 1 & 3], history[diagonal + 2 & 3], history[diagonal + 3 & 3]
+    near = 4 * (a[x] + a[x + 1]) + 2 * (b[x] + b[x + 2]) + 3 * b[x + 1]
+    return min(last_group(near + c[x] + c[x + 1] + c[x + 2] + c[x + 3] + 2)[0] - 2, CROWDS - 1)
+
+
+@inline
+def zero_place(plane: int, size: int, diagonal: int, last_diagonal: int) -> int:
+    depth = (4 * diagonal < 3 * last_diagonal) + (5 * diagonal < 2 * last_diagonal)
+    return ((plane * SIZES + size) * ZONES + ZONE_OF_DIAGONAL[diagonal]) * DEPTHS + depth
+
+
+@inline
+def zero_context(place: int, odd: int, crowd: int) -> int:
+    return IS_NONZERO + (2 * place + odd) * ZERO_CROWDS + min(crowd, ZERO_CROWDS - 1)
+
+
+@inline
+def magnitude_place(plane: int, size: int, diagonal: int) -> int:
+    zone = 3 if size == SIZES - 1 else min(ZONE_OF_DIAGONAL[diagonal] + 0, 2)
+    return 4 * min(plane, 1) + zone
+
+
+@inline
+def magnitude_context(place: int, odd: int, crowd: int) -> int:
+    return MAGNITUDES + ((2 * place + odd) * (CROWDS + 1) + crowd) * UNARY_LEVELS
+
+
+@inline
+def last_set(plane: int, block: Block, transform: int) -> int:
+    kind = 2 if transform >= ROTATED else 1 if transform == NONE else 0
+    return (3 * plane + kind) * 7 + min(area_class(block), 6)
+
+
+@inline
+def last_group(last: int) -> tuple[int, int]:
+    """Return the group of a scan position, two to an octave, and the bits that pick within it."""
+    extra = max(bit_length(last) - 2, 0)
+    return 2 * extra + (last >> extra), extra
+
+
+def code_is_coded(layer: Layer, block: Block, plane: int, coded: bool) -> int:
+    left, above = neighbours(layer, block, CODED, 0)
+    after_coded = layer.choice[CODED] >> plane - 1 & 1 if plane > layer.first else 0
+    kind = 2 * (layer.choice[MODE] >= COPY) + after_coded
+    crowd = (left >> plane & 1) + (above >> plane & 1)
+    context = IS_CODED + ((plane * AREAS + area_class(block)) * 3 + crowd) * 4 + kind
+    return code_bit(layer.coder, layer.models, context, coded)
+
+
+def code_transform(layer: Layer, block: Block, plane: int, transform: int) -> int:
+    mode = layer.choice[MODE]
+    kind = 3 if mode >= COPY else 2 if mode >= DIRECTIONS else 1 if mode >= 31 else 0
+    context = TRANSFORMS + ((min(plane, 1) * 4 + kind) * 5 + (area_class(block) >> 1)) * 8
+    result = code_tree(layer.coder, layer.models, context, 3, transform)
+    return COSINE if max(block.height, block.width) == ROOT and result < ROTATED else result
+
+
+def code_levels(layer: Layer, block: Block, plane: int, given: int) -> int:
+    """Code a plane's transform and `given` levels. Returns how many there are."""
+    coder, models, choice = layer.coder, layer.models, layer.choice
+    if not code_is_coded(layer, block, plane, given > 0):
+        return 0
+    choice[CODED] |= 1 << plane
+    transform = code_transform(layer, block, plane, choice[TRANSFORM + plane])
+    choice[TRANSFORM + plane] = transform
+    rows, columns = coded_shape(block)
+    most = rotation_of(layer, block)[1] if transform >= ROTATED else rows * columns
+
+    context = LAST + 32 * last_set(plane, block, transform)
+    group = code_tree(coder, models, context, 5, last_group(max(given - 1, 0))[0])
+    extra = max(min(group, LAST_GROUPS - 1) - 2 >> 1, 0)
+    count = min((group - 2 * extra << extra) + code_bits(coder, extra, given - 1) + 1, most)
+    _code_run(layer, block, plane, size_class(block, transform), count)
+    return count
+
+
+def _code_run(layer: Layer, block: Block, plane: int, size: int, count: int) -> None:
+    coder, models, levels = layer.coder, layer.models, layer.scratch.levels
+    history, scan = layer.scratch.history, SCANS[scan_number(block)]
+    last_diagonal = scan[count - 1, 0] + scan[count - 1, 1] + 0
+    store(history, (0, 0), splat(np.uint8(0), 256))
+    state, current, zeros, sizes = 0, -1, 0, 0
+    for i in range(count - 1, -1, -1):
+        x, odd = scan[i, 1] + 0, state & 1
+        diagonal = scan[i, 0] + x
+        if diagonal != current:
+            current, zeros = diagonal, zero_place(plane, size, diagonal, last_diagonal)
+            sizes = magnitude_place(plane, size, diagonal)
+            store(history, (diagonal & 3, 0), splat(np.uint8(0), 64))
+        crowd = crowd_class(history, diagonal, x) if i < count - 1 else LAST_CROWD
+        level = 0
+        if i == count - 1 or code_bit(
+            coder, models, zero_context(zeros, odd, crowd), levels[i] != 0
+        ):
+            context = magnitude_context(sizes, odd, crowd)
+            level = _code_magnitude(layer, context, RAW_BITS[crowd], abs(levels[i]))
+            history[diagonal & 3, x] = min(level, 255)
+            levels[i] = -level if code_bits(coder, 1, 1 if levels[i] < 0 else 0) else level
+        else:
+            levels[i] = 0
+        state = NEXT_STATE[state, level & 1] + 0
+
+
+@inline
+def _code_magnitude(layer: Layer, context: int, raw: int, level: int) -> int:
+    coder, models, high = layer.coder, layer.models, level - 1 >> raw
+    result = code_unary(coder, models, context, UNARY_LEVELS, high)
+    if result == UNARY_LEVELS:
+        result += code_unsigned(coder, models, ESCAPE, high - UNARY_LEVELS)
+    return min((result << raw) + code_bits(coder, raw, level - 1) + 1, MAX_LEVEL)
+
+
+def dequantise(layer: Layer, count: int, step: int) -> None:
+    """Turn `scratch.levels` into `scratch.values`."""
+    levels, values = layer.scratch.levels, layer.scratch.values
+    state = 0
+    for i in range(count - 1, -1, -1):
+        level = abs(levels[i])
+        value = min(max(2 * level - (state & 1), 0) * step + 8 >> 4, 1 << 19)
+        values[i] = -value if levels[i] < 0 else value
+        state = NEXT_STATE[state, level & 1] + 0

@@ -1,0 +1,142 @@
+"""A block's palette, by k-means over its distinct colours, and the pixels' indices into it."""
+
+from fraczip.colour import PEAK
+from fraczip.entropy.coder import BIT, take_cost
+from fraczip.methods.hybrid.palette import (
+    COLOUR_STEP,
+    RIM,
+    code_index,
+    colour_distance,
+    fill_rim,
+    look_around,
+    nearest_colour,
+)
+from fraczip.methods.hybrid.search.workspace import COLOUR_SLOTS, Search
+from fraczip.methods.hybrid.state import COLOURS, Block
+from fraczip.native import inline
+
+MAX_DISTINCT = COLOUR_SLOTS * 5 // 8
+COUNT, SUMS, KEY, CENTRE = 0, 1, 4, 4  # Columns of `search.colours` and `search.centres`.
+ROUNDS = 3
+INDEX_PRICE = 0.8
+NEW_COLOUR_BITS = 6  # Per plane, over what a recent colour costs.
+
+
+def count_colours(search: Search, block: Block) -> int:
+    """List a block's colours, near ones merged, in `search.colours[1]`. Returns 0 for too many."""
+    layer, slots, listed = search.layer, search.colours[0], search.colours[1]
+    distinct = 0
+    for y in range(block.y, block.y + block.height):
+        for x in range(block.x, block.x + block.width):
+            key = 1
+            for plane in range(layer.first, layer.stop):
+                key = key * 128 + (search.source[plane, y, x] >> (6 if plane else 5))
+            slot = key * 40503 >> 7 & COLOUR_SLOTS - 1
+            while slots[slot, KEY] and slots[slot, KEY] != key:
+                slot = slot + 1 & COLOUR_SLOTS - 1
+            if not slots[slot, KEY] and distinct <= MAX_DISTINCT:
+                slots[slot, KEY], slots[slot, COUNT] = key, distinct
+                listed[distinct, :] = 0
+                listed[distinct, KEY], distinct = slot, distinct + 1
+            entry = listed[slots[slot, COUNT]]
+            entry[COUNT] += 1
+            for plane in range(layer.first, layer.stop):
+                entry[SUMS + plane] += search.source[plane, y, x]
+    for index in range(distinct):
+        slots[listed[index, KEY], KEY] = 0
+        for plane in range(3):  # From here on the sums are means.
+            listed[index, SUMS + plane] //= listed[index, COUNT]
+    return distinct if distinct <= MAX_DISTINCT else 0
+
+
+@inline
+def _nearest_centre(search: Search, index: int, count: int) -> tuple[int, int]:
+    nearest, least = 0, 1 << 40
+    for centre in range(count):
+        distance = 0
+        for plane in range(3):
+            difference = (
+                search.colours[1, index, SUMS + plane] - search.centres[centre, CENTRE + plane]
+            )
+            distance += difference * difference
+        if distance < least:
+            nearest, least = centre, distance
+    return nearest, least
+
+
+def _cluster(search: Search, distinct: int, count: int) -> None:
+    """Seed each centre with the colour that then has the most error, and run Lloyd's algorithm."""
+    colours, centres = search.colours[1], search.centres
+    for seeded in range(count):
+        worst, most = 0, -1
+        for index in range(distinct):
+            error = colours[index, COUNT] * _nearest_centre(search, index, seeded)[1]
+            if error > most:
+                worst, most = index, error
+        for plane in range(3):
+            centres[seeded, CENTRE + plane] = colours[worst, SUMS + plane]
+    for _ in range(ROUNDS):
+        centres[:, :CENTRE] = 0
+        for index in range(distinct):
+            centre = centres[_nearest_centre(search, index, count)[0]]
+            centre[COUNT] += colours[index, COUNT]
+            for plane in range(3):
+                centre[SUMS + plane] += colours[index, COUNT] * colours[index, SUMS + plane]
+        for centre in centres[:count]:
+            for plane in range(3 if centre[COUNT] else 0):
+                centre[CENTRE + plane] = centre[SUMS + plane] // centre[COUNT]
+
+
+def _settle_colour(search: Search, index: int) -> None:
+    """Round a centre to a colour, or to a recent one where the bits saved are worth the error."""
+    layer, centre, colour = search.layer, search.centres[index], search.layer.scratch.palette[index]
+    for plane in range(3):
+        steps = (centre[CENTRE + plane] + COLOUR_STEP // 2) // COLOUR_STEP
+        colour[plane] = min(steps, PEAK // COLOUR_STEP) * COLOUR_STEP
+    least = search.price * BIT * NEW_COLOUR_BITS * (layer.stop - layer.first)
+    for recent in layer.recent_colours:
+        error = 0
+        for plane in range(layer.first, layer.stop):
+            error += centre[COUNT] * (recent[plane] - centre[CENTRE + plane]) ** 2
+        if error < least:
+            least = float(error)
+            for plane in range(3):
+                colour[plane] = recent[plane]
+
+
+def make_palette(search: Search, block: Block, distinct: int) -> None:
+    """Fill the palette and the indices for the number of colours in the choice in hand."""
+    layer, palette = search.layer, search.layer.scratch.palette
+    _cluster(search, distinct, layer.choice[COLOURS])
+    for index in range(layer.choice[COLOURS]):
+        _settle_colour(search, index)
+        while index and palette[index, 0] < palette[index - 1, 0]:
+            for plane in range(3):
+                upper, lower = palette[index, plane], palette[index - 1, plane]
+                palette[index, plane], palette[index - 1, plane] = lower, upper
+            index -= 1
+    fill_rim(layer, block)
+    for y in range(block.height):
+        for x in range(block.width):
+            layer.scratch.indices[RIM + y, RIM + x] = _choose_index(search, block, y, x)
+
+
+@inline
+def _choose_index(search: Search, block: Block, y: int, x: int) -> int:
+    """Return a pixel's nearest colour, or a neighbour's where that costs less with its bits."""
+    layer, row, column = search.layer, block.y + y, block.x + x
+    nearest, around = (
+        nearest_colour(layer, search.source, row, column),
+        look_around(layer, block, y, x),
+    )
+    if nearest == around.left:
+        return nearest
+    best, least = nearest, 1e30
+    for index in (nearest, around.left, around.other):
+        if index >= 0:
+            code_index(layer, around, index)
+            error = colour_distance(layer, search.source, row, column, index)
+            cost = error + INDEX_PRICE * search.price * take_cost(layer.coder)
+            if cost < least:
+                best, least = index, cost
+    return best

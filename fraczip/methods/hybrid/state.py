@@ -1,0 +1,168 @@
+"""What encoder and decoder both know while they work through a tile."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fraczip.entropy.coder import Coder
+from fraczip.native import inline
+from fraczip.native.simd import bit_length, load, splat, store
+
+ROOT = 64  # The side of the largest block, at which each tree starts.
+CELL = 4  # The side of the smallest.
+PADDING = 8  # A tile is coded as if its sides were multiples of this.
+MAX_LEVELS = 1024  # Only the lowest 32x32 frequencies of a block are coded.
+MAX_COLOURS = 8
+RECENT_COLOURS, RECENT_VECTORS = 32, 14
+BORDER_CORNER = ROOT + 4  # Where a border's corner pixel lies in its array.
+
+# Prediction modes. Those below DIRECTIONS turn clockwise from the lower left to the upper right.
+DIRECTIONS = 64
+HORIZONTAL, VERTICAL = 15, 47
+PLANAR, MEAN, COPY, PALETTE = range(DIRECTIONS, DIRECTIONS + 4)
+
+# A choice is a row of int16. Its first CELL_FIELDS are also kept for every cell that it covers,
+# where a HEIGHT of 0 means not yet decoded. DIRECTION is inherited by blocks that have none.
+HEIGHT, WIDTH, MODE, DIRECTION, DOWN, RIGHT, CODED, STEP_OFFSET = range(8)
+COLOURS, SPLIT = 8, 9
+TRANSFORM = 10  # One for each plane.
+LINK = 13  # Likewise: how a chroma plane follows luma. See `reconstruct.py`.
+CELL_FIELDS, CHOICE_FIELDS = 8, 16
+
+WHOLE, QUARTERS, TOP_AND_BOTTOM, LEFT_AND_RIGHT = range(4)  # Splits.
+
+# Steps are coded in 32nds of an octave: STEP_FRACTIONS[i] is 2 ** (i / 32), out of 256.
+STEP_FRACTIONS = np.round(256 * 2 ** (np.arange(32) / 32)).astype(np.int64)
+MIN_STEP_CODE, MAX_STEP_CODE = 32, 511
+
+
+class Block(NamedTuple):
+    y: int
+    x: int
+    height: int
+    width: int
+
+
+class Settings(NamedTuple):
+    """The start of a tile's stream."""
+
+    step_code: int
+    halvings: int  # How many binary splits may follow the quadtree.
+    copies: int  # Whether blocks may be copies.
+    graphic: int  # Whether they may be palettes, and all planes share one tree.
+    step_offsets: int  # Whether each block has its own quantiser.
+
+
+class Scratch(NamedTuple):
+    border: np.ndarray  # (plane, top or left, position)
+    prediction: np.ndarray
+    detail: np.ndarray  # What the prediction missed in luma.
+    spectrum: np.ndarray
+    halfway: np.ndarray  # Between the two passes of a transform; a transposed prediction.
+    levels: np.ndarray  # In scan order.
+    values: np.ndarray  # The coefficients that they stand for.
+    history: np.ndarray  # See `levels.py`.
+    palette: np.ndarray
+    indices: np.ndarray  # Into the palette, with a rim.
+    directions: np.ndarray  # The likely ones for this block.
+    vectors: np.ndarray  # Likewise.
+    pending: np.ndarray  # The nodes of the tree that are still to come.
+
+
+class Layer(NamedTuple):
+    """The planes that share one tree: luma, both chroma planes, or all three."""
+
+    coder: Coder
+    models: np.ndarray
+    settings: Settings
+    first: int
+    stop: int
+    planes: np.ndarray  # All the tile's planes, as decoded so far.
+    cells: np.ndarray
+    luma_cells: np.ndarray
+    choice: np.ndarray  # For the block in hand.
+    recent_colours: np.ndarray
+    recent_vectors: np.ndarray
+    rotations: np.ndarray  # See `transform.py`.
+    scratch: Scratch
+
+
+def new_scratch() -> Scratch:
+    def ints(*shape: int) -> np.ndarray:
+        return np.zeros(shape, np.int32)
+
+    return Scratch(
+        border=ints(3, 2, BORDER_CORNER + 2 * ROOT + 28),
+        prediction=ints(ROOT, ROOT),
+        detail=ints(ROOT, ROOT),
+        spectrum=ints(ROOT, ROOT),
+        halfway=ints(ROOT, ROOT),
+        levels=ints(MAX_LEVELS),
+        values=ints(MAX_LEVELS + 32),
+        history=np.zeros((4, 64), np.uint8),
+        palette=ints(MAX_COLOURS, 3),
+        indices=np.zeros((ROOT + 2, ROOT + 4), np.int8),
+        directions=ints(8),
+        vectors=ints(RECENT_VECTORS + 2, 2),
+        pending=ints(32, 5),
+    )
+
+
+@inline
+def log2(power: int) -> int:
+    return bit_length(power) - 1
+
+
+@inline
+def area_class(block: Block) -> int:
+    """Return 0 for 4x4 and one more for each doubling, up to 8."""
+    return log2(block.height * block.width) - 4
+
+
+@inline
+def step_of(code: int) -> int:
+    """Return the quantiser's step in sixteenths of a sample's unit."""
+    bounded = min(max(code, MIN_STEP_CODE), MAX_STEP_CODE)
+    return STEP_FRACTIONS[bounded & 31] << (bounded >> 5) >> 4
+
+
+@inline
+def block_step(layer: Layer) -> int:
+    return step_of(layer.settings.step_code + 4 * layer.choice[STEP_OFFSET])
+
+
+@inline
+def is_decoded(layer: Layer, y: int, x: int) -> bool:
+    inside = 0 <= y < layer.planes.shape[1] and 0 <= x < layer.planes.shape[2]
+    return inside and layer.cells[y >> 2, x >> 2, HEIGHT] != 0
+
+
+@inline
+def neighbours(layer: Layer, block: Block, field: int, otherwise: int) -> tuple[int, int]:
+    """Return a field of the cells to the left of and above the middle of a block's sides."""
+    row, column = block.y >> 2, block.x >> 2
+    left = layer.cells[row + (block.height >> 3), column - 1, field] if column else otherwise
+    above = layer.cells[row - 1, column + (block.width >> 3), field] if row else otherwise
+    return left + 0, above + 0
+
+
+def mark_cells(layer: Layer, block: Block, decoded: bool) -> None:
+    """Record the choice in hand for a block's cells, or mark them as not decoded."""
+    fields = load(layer.choice, 0, CELL_FIELDS) if decoded else splat(np.int16(0), CELL_FIELDS)
+    for row in range(block.y >> 2, block.y + block.height >> 2):
+        for column in range(block.x >> 2, block.x + block.width >> 2):
+            store(layer.cells, (row, column, 0), fields)
+
+
+@inline
+def part_count(split: int) -> int:
+    return 4 if split == QUARTERS else 2
+
+
+@inline
+def part_of(block: Block, split: int, index: int) -> Block:
+    height = block.height if split == LEFT_AND_RIGHT else block.height >> 1
+    width = block.width if split == TOP_AND_BOTTOM else block.width >> 1
+    row = index >> 1 if split == QUARTERS else index if split == TOP_AND_BOTTOM else 0
+    column = 0 if split == TOP_AND_BOTTOM else index & 1
+    return Block(block.y + row * height, block.x + column * width, height, width)
