@@ -75,7 +75,7 @@ def fit_size(trial: Trial, ceiling: int, fixed: int, pixels: int, drafts: bool) 
     first_price = 45 * (8 * room / pixels) ** -1.5
     scale = ceiling / room
     best = _search(
-        trial, Goal(slack, 0.55, 0.015 * scale, 0.028 * scale, first_price, 0.055), drafts
+        trial, Goal(slack, 0.55, 0.015 * scale, 0.028 * scale, first_price, 0.065), drafts
     )
     if len(best.data) > ceiling:
         raise TargetError(
@@ -92,7 +92,7 @@ def fit_psnr(trial: Trial, floor: float, drafts: bool) -> Attempt:
         return min(attempt.psnr, max(floor, 60) + 40) - floor
 
     first_price = 2.2 * 255**2 / 10 ** (min(floor, 100) / 10)
-    best = _search(trial, Goal(slack, -2.8, 0.1, 0.19, first_price, 0.18), drafts)
+    best = _search(trial, Goal(slack, -2.8, 0.1, 0.19, first_price, 0.21), drafts)
     if best.psnr < floor:
         raise TargetError(
             f"cannot reach {floor:g} dB; the best that this method reaches with these parameters"
