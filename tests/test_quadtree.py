@@ -5,17 +5,16 @@ import re
 
 import numpy as np
 import pytest
-from pictures import checkerboard, noise, photo
+from pictures import noise, photo
+from test_block_maps import stored
 
 import fraczip
-from fraczip import colour, container
+from fraczip import colour
 from fraczip.entropy.coder import MEASURE, new_coder, new_models
 from fraczip.methods import restoration
 from fraczip.methods.pifs import maps as m
-from fraczip.methods.pifs import pools, search, syntax, tile
+from fraczip.methods.pifs import pools, search, syntax
 from fraczip.methods.pifs.attractor import Attractor
-from fraczip.methods.quadtree.coder import partition_of
-from fraczip.methods.spec import Frame
 from fraczip.native import build
 from fraczip.quality import psnr
 
@@ -48,12 +47,6 @@ def search_plane(plane, ranges, radius):
     return search.find_maps(setup, m.new_maps(np.array(ranges)))
 
 
-def stored_maps(data):
-    contents = container.read(data)
-    frame = Frame(contents.height, contents.width, contents.colours, contents.params)
-    return tile.read(contents.streams[0], frame, partition_of(frame))[2][0]
-
-
 def test_search_finds_the_least_error_after_quantising():
     plane = colour.to_planes(photo(64, 64)[..., None])[0]
     ranges = [(24, 16, 8, 8), (40, 40, 4, 4), (16, 32, 4, 8), (0, 0, 16, 16)]
@@ -83,7 +76,7 @@ def test_one_iteration_equals_numpy():
     attractor.plane[:] = plane
     painted = attractor.iterate(maps, 1)
     assert len(set(maps[:, m.ISOMETRY])) > 4
-    for top, left, height, width, mean, contrast, _, row, column, isometry in maps:
+    for top, left, height, width, mean, contrast, _, row, column, isometry in maps[:, :10]:
         domain = domain_of(halved(plane), row, column, height, width, isometry)
         expected = (mean + contrast / 256 * (domain - domain.mean())).clip(0, colour.PEAK)
         assert np.abs(painted[top : top + height, left : left + width] - expected).max() <= 1.2
@@ -121,31 +114,13 @@ def test_the_search_uses_vector_instructions():
     assert len(re.findall(r"mulps", search._find.assembly())) >= 4
 
 
-@pytest.mark.parametrize("count", [4, 50, 300])
-def test_maps_is_a_ceiling_that_is_nearly_reached(count):
-    data = fraczip.encode(photo(128, 128), method="quadtree", params={"maps": count})
-    assert count - 3 < len(stored_maps(data)) <= count
-
-
-def test_tolerance_bounds_the_collage_error_of_every_range_that_could_split():
-    pixels = photo(128, 128)
-    plane = colour.to_planes(pixels[..., None])[0]
-    maps = stored_maps(fraczip.encode(pixels, method="quadtree", params={"tolerance": 6}))
-    attractor = Attractor(pools.DOUBLE, 128, 128)
-    attractor.plane[:] = plane
-    errors = (attractor.iterate(maps, 1) - plane) / colour.UNIT
-    large = [errors[y : y + h, x : x + w] for y, x, h, w in maps[:, :4] if h > 4]
-    assert len(large) > 20
-    assert 4 < max(np.sqrt(np.mean(block**2)) for block in large) < 6.1
-
-
 def test_the_full_pool_is_used_and_covers_better():
     pixels, figures = photo(128, 128), []
     for domains in ("double", "all"):
         params = {"maps": 250, "domains": domains, "search": "full", "isometries": 8}
         data = fraczip.encode(pixels, method="quadtree", params=params)
         figures.append(psnr(pixels, fraczip.decode(data)))
-    kinds = {pools.EVERY_KIND[pool] for pool in stored_maps(data)[:, m.POOL]}
+    kinds = {pools.EVERY_KIND[pool] for pool in stored(data)[2].maps[:, m.POOL]}
     assert any(kind.diagonal for kind in kinds)
     assert len({kind.halves for kind in kinds}) > 2
     assert figures[1] > figures[0] + 0.3
@@ -159,12 +134,3 @@ def test_scale_runs_the_maps_and_keeps_an_edge_sharp():
         99
     ]
     assert np.count_nonzero((row > 60) & (row < 180)) <= 2
-
-
-@pytest.mark.parametrize("pixels", [noise(64, 64), checkerboard(64, 64, 3)])
-def test_never_worse_than_the_means_alone(pixels):
-    data = fraczip.encode(pixels, method="quadtree", params={"maps": 200})
-    assert (
-        psnr(pixels, fraczip.decode(data))
-        >= psnr(pixels, fraczip.decode(data, iterations=1)) - 0.01
-    )

@@ -4,6 +4,7 @@ The shipped tables come from the 20 photographs of GB82 that `docs/architecture.
 """
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -14,46 +15,65 @@ from fraczip.entropy.coder import TALLY, new_coder
 from fraczip.methods import METHODS, restoration
 from fraczip.methods.pifs import smoothing, tile
 from fraczip.methods.pifs.pools import new_pools
-from fraczip.methods.pifs.syntax import MAP_CONTEXTS, MapStream, code_maps
+from fraczip.methods.pifs.syntax import ISOMETRIES, MAP_CONTEXTS, POOLS, MapStream
 from fraczip.methods.spec import Job
+from fraczip.tables import PRIOR_BITS
 
 PRICES = [20.0, 80.0, 250.0, 800.0]
-ROUNDS = 2  # The priors steer the encoder, so the second round counts what the first one changed.
+# Each round is a stride through the pictures. The priors and the filters steer the encoder, so the
+# second round counts what the first one changed.
+ROUNDS = (10, 1)
+# Where the rarer choices are learnt: every so many pictures are coded with all of them.
+WIDE, WIDE_EVERY = {"isometries": 8, "cuts": "free", "search": 3}, 7
+
+
+def with_first_choices(priors: np.ndarray) -> np.ndarray:
+    """Where a pool or an isometry was never coded, expect the first of them."""
+    trees = [(POOLS, 5), *((ISOMETRIES + (1 << bits), bits) for bits in (1, 2, 3))]
+    for context in (first + (1 << depth) for first, bits in trees for depth in range(bits)):
+        if not priors[context, 1]:
+            priors[context] = 1 << (PRIOR_BITS - 4), 8
+    return priors
+
+
+def examples(pictures: list[np.ndarray]) -> Iterator[tuple[np.ndarray, float]]:
+    """Yield each picture at every second price."""
+    yield from training.variants(pictures[::2], PRICES[::2])
+    yield from training.variants(pictures[1::2], PRICES[1::2])
 
 
 def train(method: str, pictures: list[np.ndarray]) -> None:
-    plan, params = METHODS[method].coder().plan, METHODS[method].resolve({}, 5)
-
-    def job_at(price: float) -> Job:
-        return Job(params, 5, price, True, (0, 1), {})
-
-    example = plan(64, 64, job_at(1))[0]
+    plan, usual = METHODS[method].coder().plan, METHODS[method].resolve({}, 5)
+    wide = {name: WIDE.get(name, value) for name, value in usual.items()}
+    example = plan(64, 64, Job(usual, 5, 1, True, (0, 1), {}))[0]
     name, contexts = example.tables, MAP_CONTEXTS + example.contexts
     for kind in range(2):
-        training.save(f"{name}-priors-{kind}", training.blank_priors(contexts))
+        training.save(f"{name}-priors-{kind}", with_first_choices(training.blank_priors(contexts)))
         taps = len(smoothing.taps_of(kind))
         training.save(f"{name}-filter-{kind}", np.zeros((restoration.CLASSES, taps)))
 
-    for remaining in reversed(range(ROUNDS)):
+    for stride in ROUNDS:
         tallies = [[], []]
         fits = [training.FilterFit(len(smoothing.taps_of(kind))) for kind in range(2)]
-        for picture, price in training.variants(pictures[:: 1 + 2 * remaining], PRICES):
+        for number, (picture, price) in enumerate(examples(pictures[::stride])):
+            job = Job(usual if (number + 1) % WIDE_EVERY else wide, 4, price, True, (0, 1), {})
             planes, size = colour.to_planes(picture), picture.shape[:2]
-            partition, style = plan(*size, job_at(price))
-            codes = tile.encode_planes(planes, job_at(price), partition, style)
+            partition, style = plan(*size, job)
+            codes = tile.encode_planes(planes, job, partition, style)
             decoded = [code.decoded for code in codes]
             strengths = list(map(smoothing.natural_strength, planes, decoded))
             stacked = restoration.with_margin(smoothing.with_strengths(decoded, strengths))
             for index, code in enumerate(codes):
                 tally, pools = np.zeros((contexts, 4), np.int32), new_pools(style.kinds, *size)
-                partition.code(new_coder(TALLY), tally, code.tree)
                 stream = MapStream(new_coder(TALLY), tally, style.quantisers, pools)
-                code_maps(stream, code.maps, *size)
+                partition.code(stream, code.layout)
                 tallies[min(index, 1)].append(tally)
                 setup = smoothing.filter_for(stacked, index, name)
                 fits[min(index, 1)].add(setup, planes[index], 1 / price)
         for kind in range(2):
-            training.save(f"{name}-priors-{kind}", training.fit_priors(tallies[kind]))
+            training.save(
+                f"{name}-priors-{kind}", with_first_choices(training.fit_priors(tallies[kind]))
+            )
             training.save(f"{name}-filter-{kind}", fits[kind].solve())
 
 

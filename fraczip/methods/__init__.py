@@ -1,6 +1,6 @@
 """The registry. The commands, the container and the shared tests all follow from it."""
 
-from fraczip.methods import block, hybrid, quadtree, stochastic, surface, vvar
+from fraczip.methods import block, hv, hybrid, quadtree, stochastic, surface, triangle, vvar
 from fraczip.methods.spec import Method, Parameter
 
 __all__ = ["DEFAULT_METHOD", "METHODS", "Method", "Parameter"]
@@ -10,6 +10,8 @@ METHODS: dict[str, Method] = {
     for method in (
         hybrid.METHOD,
         quadtree.METHOD,
+        hv.METHOD,
+        triangle.METHOD,
         block.METHOD,
         stochastic.METHOD,
         vvar.METHOD,

@@ -33,6 +33,13 @@ MIN_RANGE = Parameter(
     "min_range", "Side of the smallest range", only=SIDES, unset="2; 4 with tolerance or maps"
 )
 MAX_RANGE = Parameter("max_range", "Side of the largest range", only=SIDES, default=64)
+CUTS = Parameter(
+    "cuts",
+    "Cut ranges in half, or anywhere and with larger cells of the partition among the domains",
+    str,
+    words=("half", "free"),
+    default="half",
+)
 SEARCH = Parameter(
     "search",
     "Radius of the window of domains around each range",
@@ -40,11 +47,11 @@ SEARCH = Parameter(
     0,
     1024,
     words=("full",),
-    by_effort=(3, 3, 5, 7, 7, 11, 15, 15, 23),
+    by_effort=(3, 3, 5, 7, 7, 7, 7, 15, 15),
 )
 ISOMETRIES = Parameter(
     "isometries",
     "How many flips and turns of a domain to try",
     only=(1, 2, 4, 8),
-    by_effort=(1, 1, 1, 1, 1, 1, 1, 4, 8),
+    by_effort=(1, 1, 1, 1, 1, 1, 2, 2, 4),
 )

@@ -1,11 +1,16 @@
 """Decoding: apply all the maps to an image, again and again."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from fraczip.colour import MIDDLE, PEAK
 from fraczip.methods.pifs.maps import (
+    CELL,
+    CELL_HEIGHT,
+    CELL_WIDTH,
     COLUMN,
     CONTRAST,
     CONTRAST_BITS,
@@ -19,6 +24,7 @@ from fraczip.methods.pifs.maps import (
     TOP,
     WIDTH,
     domain_position,
+    domain_shape,
 )
 from fraczip.methods.pifs.pools import GUARD, ORIGIN, Kind, Pools, fill_pool, new_pools
 from fraczip.native import Const, inline, kernel
@@ -38,32 +44,75 @@ from fraczip.native.simd import (
 LANES = 8
 FULL_WEIGHT = 32  # Of a range along one axis, away from its edges.
 
+Prepared = TypeVar("Prepared")
 
-class Attractor:
-    """A plane on its way to the fixed point of some maps."""
+
+class Iteration(ABC, Generic[Prepared]):
+    """A plane on its way to the fixed point of some maps, whatever the shape of their ranges."""
 
     def __init__(self, kinds: Sequence[Kind], height: int, width: int, zoom: int = 1) -> None:
         self.zoom = zoom
         self.pools = new_pools(kinds, height, width, zoom)
         self.plane = np.full((height * zoom, width * zoom), MIDDLE, np.int16)
         side = (MAX_SIDE + 2 * GUARD) * zoom
-        self.turned = np.zeros((side, side + LANES), np.int16)
+        self.scratch = np.zeros((side, side + LANES), np.int16)
 
     def iterate(self, maps: np.ndarray, count: int, overlapped: int = 0) -> np.ndarray:
         """Apply the maps `count` times. In the last `overlapped` of these, each map also paints a
         little beyond its range and neighbours fade into one another, which hides their edges."""
-        maps = maps.copy()
-        maps[:, [TOP, LEFT, HEIGHT, WIDTH, ROW, COLUMN]] *= self.zoom
+        prepared = self.prepare(maps)
         used = np.flatnonzero(np.bincount(maps[maps[:, CONTRAST] != 0, POOL])).tolist()
         for remaining in range(count, 0, -1):
             for pool in used:
                 fill_pool(self.pools, pool, self.plane)
             if remaining > overlapped:
-                _paint(maps, self.pools, self.turned, self.plane)
+                self.paint(prepared)
             else:
                 sums = np.zeros((2, self.plane.shape[0], self.plane.shape[1] + LANES), np.int32)
-                _paint_overlapped(maps, self.pools, self.turned, self.zoom, sums, self.plane)
+                self.paint_overlapped(prepared, sums)
+                _divide(sums, self.plane)
         return self.plane
+
+    @abstractmethod
+    def prepare(self, maps: np.ndarray) -> Prepared:
+        """Return the maps at this zoom, in the form that painting takes."""
+
+    @abstractmethod
+    def paint(self, maps: Prepared, /) -> None: ...
+
+    @abstractmethod
+    def paint_overlapped(self, maps: Prepared, sums: np.ndarray, /) -> None:
+        """Add each map's weighted pixels to `sums[0]`, and its weights to `sums[1]`."""
+
+
+class Attractor(Iteration[np.ndarray]):
+    """For rectangular ranges."""
+
+    def prepare(self, maps: np.ndarray) -> np.ndarray:
+        maps = maps.copy()
+        maps[:, [TOP, LEFT, HEIGHT, WIDTH, ROW, COLUMN, CELL_HEIGHT, CELL_WIDTH]] *= self.zoom
+        return maps
+
+    def paint(self, maps: np.ndarray) -> None:
+        _paint(maps, self.pools, self.scratch, self.plane)
+
+    def paint_overlapped(self, maps: np.ndarray, sums: np.ndarray) -> None:
+        _paint_overlapped(maps, self.pools, self.scratch, self.zoom, sums)
+
+
+def shrink_cell(
+    entry: np.ndarray, pools: Pools, out: np.ndarray, extra_y: int, extra_x: int
+) -> None:
+    """Sample a cell of the partition, with a rim, at the nearest pixels of the double pool."""
+    height, width, border = entry[HEIGHT], entry[WIDTH], pools.border
+    rows, columns = domain_shape(height, width, entry[ISOMETRY])
+    step_y, step_x = (entry[CELL_HEIGHT] << 16) // rows, (entry[CELL_WIDTH] << 16) // columns
+    top, left = (entry[ROW] << 16) + step_y // 2, (entry[COLUMN] << 16) + step_x // 2
+    for y in range(-extra_y, height + extra_y):
+        for x in range(-extra_x, width + extra_x):
+            i, j = domain_position(y, x, height, width, entry[ISOMETRY])
+            row, column = max(top + i * step_y >> 17, 0), max(left + j * step_x >> 17, 0)
+            out[extra_y + y, extra_x + x] = pools.atlas[border + row, border + column]
 
 
 @inline
@@ -72,6 +121,9 @@ def _domain(
 ) -> tuple[np.ndarray, int, int]:
     """Return an array, and where in it the domain lies the right way round, with a rim."""
     top, left = pools.layout[entry[POOL], ORIGIN] + entry[ROW], pools.border + entry[COLUMN]
+    if entry[CELL]:
+        shrink_cell(entry, pools, turned, extra_y, extra_x)
+        return turned, extra_y, extra_x
     if not entry[ISOMETRY]:
         return pools.atlas, top, left
     height, width = entry[HEIGHT], entry[WIDTH]
@@ -84,7 +136,6 @@ def _domain(
 
 @inline
 def _brightness(entry: np.ndarray, source: np.ndarray, top: int, left: int, lanes: Const) -> int:
-    """Return the paper's o, in fixed point and with the rounding: range = s * domain + o."""
     sums = splat(np.int32(0), lanes)
     grand_total = 0
     for y in range(top, top + entry[HEIGHT]):
@@ -92,8 +143,13 @@ def _brightness(entry: np.ndarray, source: np.ndarray, top: int, left: int, lane
             sums += cast(load(source, (y, x), lanes), np.int32)
         if y & 63 == 63:  # A zoomed range would overflow the lanes.
             grand_total, sums = grand_total + total(sums), sums & 0
-    area = entry[HEIGHT] * entry[WIDTH]
-    domain_mean = (grand_total + total(sums) + area // 2) // area
+    return brightness_of(entry, grand_total + total(sums), entry[HEIGHT] * entry[WIDTH])
+
+
+@inline
+def brightness_of(entry: np.ndarray, domain_sum: int, area: int) -> int:
+    """Return the paper's o, in fixed point and with the rounding: range = s * domain + o."""
+    domain_mean = (domain_sum + area // 2) // area
     return (entry[MEAN] << CONTRAST_BITS) - entry[CONTRAST] * domain_mean + (1 << CONTRAST_BITS - 1)
 
 
@@ -143,13 +199,9 @@ def _fade(positions: Vector, side: int, overlap: int) -> Vector:
 
 @kernel
 def _paint_overlapped(
-    maps: np.ndarray,
-    pools: Pools,
-    turned: np.ndarray,
-    zoom: int,
-    sums: np.ndarray,
-    plane: np.ndarray,
+    maps: np.ndarray, pools: Pools, turned: np.ndarray, zoom: int, sums: np.ndarray
 ) -> None:
+    rows, columns = sums.shape[1], sums.shape[2] - LANES
     for entry in maps:
         y0, x0, height, width = entry[TOP], entry[LEFT], entry[HEIGHT], entry[WIDTH]
         extra_y, extra_x = (
@@ -161,9 +213,9 @@ def _paint_overlapped(
             brightness = _brightness(entry, source, top, left, 1)
         else:
             brightness = _brightness(entry, source, top, left, 4)
-        for x in range(max(-extra_x, -x0), min(width + extra_x, plane.shape[1] - x0), LANES):
+        for x in range(max(-extra_x, -x0), min(width + extra_x, columns - x0), LANES):
             across = _fade(ramp(LANES) + x, width, extra_x)
-            for y in range(max(-extra_y, -y0), min(height + extra_y, plane.shape[0] - y0)):
+            for y in range(max(-extra_y, -y0), min(height + extra_y, rows - y0)):
                 weights = across * _fade(splat(np.int32(y), LANES), height, extra_y)
                 pixels = _mapped(
                     load(source, (top + y, left + x), LANES), entry[CONTRAST], brightness
@@ -171,6 +223,10 @@ def _paint_overlapped(
                 value, weight = (0, y0 + y, x0 + x), (1, y0 + y, x0 + x)
                 store(sums, value, load(sums, value, LANES) + weights * pixels)
                 store(sums, weight, load(sums, weight, LANES) + weights)
+
+
+@kernel
+def _divide(sums: np.ndarray, plane: np.ndarray) -> None:
     for y in range(plane.shape[0]):
         for x in range(plane.shape[1]):
             plane[y, x] = (sums[0, y, x] + (sums[1, y, x] >> 1)) // sums[1, y, x]

@@ -10,7 +10,10 @@ MEAN = 4  # Of the range, as a sample.
 CONTRAST = 5  # Out of 2**CONTRAST_BITS. A map with none is flat, and has no domain.
 POOL, ROW, COLUMN = 6, 7, 8  # The domain: which shrunken copy of the image, and where in it.
 ISOMETRY = 9  # Of the bits below, applied to a position in the range in this order.
-COLUMNS = 10
+CELL = 10  # If not 0, the domain is instead one of CELLS larger cells of the partition.
+CELL_HEIGHT, CELL_WIDTH = 11, 12  # A rectangular cell lies at ROW and COLUMN of the plane itself.
+COLUMNS = 13  # A partition may add its own columns after these.
+CELLS = 4
 
 MIRROR_X, MIRROR_Y, TRANSPOSE = 1, 2, 4
 CONTRAST_BITS = 8
@@ -18,9 +21,9 @@ MAX_SIDE = 64  # Of a range.
 SIZE_CLASSES = 6
 
 
-def new_maps(ranges: np.ndarray) -> np.ndarray:
+def new_maps(ranges: np.ndarray, columns: int = COLUMNS) -> np.ndarray:
     """Return flat maps for rows of (top, left, height, width)."""
-    maps = np.zeros((len(ranges), COLUMNS), np.int32)
+    maps = np.zeros((len(ranges), columns), np.int32)
     maps[:, :4] = ranges
     return maps
 

@@ -6,12 +6,14 @@ Sixteen neighbouring domains are the lanes of a vector. Only a lane that could w
 contrast goes on to have it quantised, so the result is that of trying every domain in full.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fraczip.colour import MIDDLE
 from fraczip.methods.pifs.maps import (
+    CELL,
     COLUMN,
     CONTRAST,
     CONTRAST_BITS,
@@ -99,19 +101,38 @@ def fill_domains(domains: Domains, plane: np.ndarray) -> None:
 def find_maps(search: Search, maps: np.ndarray) -> Found:
     """Fill in the best map for each range of `maps`."""
     found = Found(maps, np.empty(len(maps)), np.empty(len(maps)))
+
+    def find_some(first: int, stop: int) -> None:
+        _find(search, found, first, stop, new_block())
+
+    in_pieces(search, maps, find_some)
+    return found
+
+
+def mean_squared_errors(search: Search, maps: np.ndarray) -> np.ndarray:
+    """Fill in the best maps, and return their errors per pixel."""
+    return find_maps(search, maps).errors / (maps[:, HEIGHT] * maps[:, WIDTH])
+
+
+def new_block() -> np.ndarray:
+    """Return scratch for a range and for a turned copy of it."""
+    return np.empty((2, MAX_SIDE * MAX_SIDE), np.float32)
+
+
+def tries_per_range(search: Search) -> int:
     pools = search.domains.pools
     window = min((2 * search.radius + 1) ** 2 * len(pools.layout), pools.atlas.size)
-    tries = max(window, 64) << search.quantisers.isometry_bits
-    work = np.cumsum(maps[:, HEIGHT] * maps[:, WIDTH] + 32, dtype=np.int64) * tries
-    cuts = np.searchsorted(work, np.arange(0, work[-1], min(PRODUCTS_PER_CALL, work[-1] // 4 + 1)))
-    edges = [*np.unique(cuts).tolist(), len(maps)]
+    return max(window, 64) << search.quantisers.isometry_bits
 
-    def find_some(index: int) -> None:
-        block = np.empty((2, MAX_SIDE * MAX_SIDE), np.float32)
-        _find(search, found, edges[index], edges[index + 1], block)
 
-    run_all(find_some, range(len(edges) - 1))
-    return found
+def in_pieces(search: Search, maps: np.ndarray, work: Callable[[int, int], None]) -> None:
+    """Call `work(first, stop)` over the threads, each time with a short while's searching."""
+    if not len(maps):
+        return
+    areas = np.cumsum(maps[:, HEIGHT] * maps[:, WIDTH] + 32, dtype=np.int64)
+    piece = min(PRODUCTS_PER_CALL // tries_per_range(search), areas[-1] // 4) + 1
+    edges = [0, *(np.flatnonzero(np.diff(areas // piece)) + 1).tolist(), len(maps)]
+    run_all(lambda index: work(edges[index], edges[index + 1]), range(len(edges) - 1))
 
 
 @kernel
@@ -129,27 +150,51 @@ def _accumulate(domains: Domains) -> None:
 
 @kernel
 def _find(search: Search, found: Found, first: int, stop: int, block: np.ndarray) -> None:
-    prices = search.prices
     for index in range(first, stop):
-        entry = found.maps[index]
-        height, width = entry[HEIGHT], entry[WIDTH]
-        size = size_class(height * width)
-        mean, energy = _centre_range(search.target, entry, block[0])
-        mean_error, mean_price = _price_mean(search, entry, mean)
-        entry[MEAN], entry[CONTRAST] = round(mean), 0
-        found.errors[index], found.costs[index] = energy, energy + prices.level[size, MAX_LEVELS]
+        find_map(search, found, index, block)
 
-        least = _least_level_price(search, size)
-        for isometry in range(1 << search.quantisers.isometry_bits):
-            if isometry:
-                _turn(block[0], height, width, isometry, block[1])
-            for pool in range(search.domains.pools.layout.shape[0]):
-                base = np.float32(prices.pool[size, pool] + prices.isometry[size, isometry])
-                if base + least < found.costs[index]:
-                    choice = Choice(index, size, pool, isometry, energy, base, least)
-                    _scan_window(search, found, choice, block[min(isometry, 1)])
-        found.errors[index] += mean_error
-        found.costs[index] += mean_error + mean_price
+
+def find_map(search: Search, found: Found, index: int, block: np.ndarray) -> None:
+    entry, prices = found.maps[index], search.prices
+    height, width = entry[HEIGHT], entry[WIDTH]
+    size = size_class(height * width)
+    mean, energy = _centre_range(search.target, entry, block[0])
+    start_flat(search, found, index, size, mean, energy)
+    entry[ROW] = entry[COLUMN] = 0
+
+    least = least_level_price(search, size)
+    for isometry in range(1 << search.quantisers.isometry_bits):
+        for pool in range(search.domains.pools.layout.shape[0]):
+            base = np.float32(prices.pool[size, pool] + prices.isometry[size, isometry])
+            if base + least + least_offset_price(prices, size) < found.costs[index]:
+                if isometry:
+                    _turn(block[0], height, width, isometry, block[1])
+                choice = Choice(index, size, pool, isometry, energy, base, least)
+                _scan_window(search, found, choice, block[min(isometry, 1)])
+    guess, spread = predict_mean(search.means, entry[TOP], entry[LEFT], height, width)
+    add_mean(search, found, index, height * width, abs(mean - guess), spread)
+
+
+@inline
+def start_flat(
+    search: Search, found: Found, index: int, size: int, mean: float, energy: float
+) -> None:
+    entry = found.maps[index]
+    entry[MEAN], entry[CONTRAST], entry[POOL], entry[ISOMETRY], entry[CELL] = (
+        round(mean),
+        0,
+        0,
+        0,
+        0,
+    )
+    found.errors[index], found.costs[index] = energy, energy + search.prices.level[size, MAX_LEVELS]
+
+
+@inline
+def least_offset_price(prices: Prices, size: int) -> np.float32:
+    """Return the price of the centred domain, which no other is much under."""
+    middle = prices.row.shape[1] // 2
+    return prices.row[size, middle] + prices.column[size, 0, middle]
 
 
 class Choice(NamedTuple):
@@ -179,21 +224,20 @@ def _centre_range(target: np.ndarray, entry: np.ndarray, block: np.ndarray) -> t
     return mean, squares - total * mean
 
 
-def _price_mean(search: Search, entry: np.ndarray, mean: float) -> tuple[float, float]:
-    """Return the squared error that quantising the mean adds, and the price of its bits."""
-    area = entry[HEIGHT] * entry[WIDTH]
+def add_mean(search: Search, found: Found, index: int, area: int, miss: float, spread: int) -> None:
+    """Add the squared error of quantising a mean this far from its guess, and its bits' price."""
     step = mean_step(search.quantisers, area)
-    guess, spread = predict_mean(search.means, entry[TOP], entry[LEFT], entry[HEIGHT], entry[WIDTH])
     prices = search.prices.mean[size_class(area), roughness(spread, step)]
     # The real guess will differ, so neither figure may depend on how this one happens to round.
     # Rounding alone would add step**2 / 12, but the maps also spread that error.
-    steps = min(abs(mean - guess) / step, prices.size - 2)
+    steps, error = min(miss / step, prices.size - 2), area * step * step / 8
     whole = int(steps)
     price = prices[whole] + (steps - whole) * (prices[whole + 1] - prices[whole])
-    return area * step * step / 8, price
+    found.errors[index] += error
+    found.costs[index] += error + price
 
 
-def _least_level_price(search: Search, size: int) -> np.float32:
+def least_level_price(search: Search, size: int) -> np.float32:
     prices = search.prices.level[size]
     least = prices[MAX_LEVELS + 1]
     for level in range(1, search.quantisers.levels + 1):
@@ -212,7 +256,7 @@ def _turn(block: np.ndarray, height: int, width: int, isometry: int, out: np.nda
 
 def _scan_window(search: Search, found: Found, choice: Choice, block: np.ndarray) -> None:
     entry, domains, radius = found.maps[choice.map_index], search.domains, search.radius
-    pools, prices, middle = domains.pools, search.prices, search.prices.row.shape[1] // 2
+    pools = domains.pools
     rows, columns = domain_shape(entry[HEIGHT], entry[WIDTH], choice.isometry)
     twice_y, twice_x = 2 * entry[TOP] + entry[HEIGHT], 2 * entry[LEFT] + entry[WIDTH]
     home_row, home_column = centred_origin(pools, choice.pool, twice_y, twice_x, rows, columns)
@@ -224,15 +268,22 @@ def _scan_window(search: Search, found: Found, choice: Choice, block: np.ndarray
             y, x = pools.layout[choice.pool, ORIGIN] + row, pools.border + column
             products = _correlate(domains.samples, y, x, block, rows, columns)
             for step in range(min(ROWS_AT_ONCE, last_row + 1 - row)):
-                down = row + step - home_row
-                across = (choice.size, row_state(down), middle + column - home_column)
-                price = load(prices.column, across, LANES) + prices.row[choice.size, middle + down]
-                price = select(ramp(LANES) <= last_column - column, price + choice.price, np.inf)
+                down, right = row + step - home_row, column - home_column
+                price = offset_prices(search.prices, choice, down, right, last_column - column)
                 energies = _energies(domains, y + step, x, rows, columns)
-                winner = _try_lanes(search, found, choice, products[step], energies, price)
+                winner = try_lanes(search, found, choice, products[step], energies, price)
                 if winner >= 0:
                     entry[POOL], entry[ISOMETRY] = choice.pool, choice.isometry
                     entry[ROW], entry[COLUMN] = row + step, column + winner
+
+
+@inline
+def offset_prices(prices: Prices, choice: Choice, down: int, right: int, last_lane: int) -> Vector:
+    """Return the prices of sixteen domains in a row, infinite beyond the last that is allowed."""
+    middle = prices.row.shape[1] // 2
+    price = load(prices.column, (choice.size, row_state(down), middle + right), LANES)
+    price += prices.row[choice.size, middle + down] + choice.price
+    return select(ramp(LANES) <= last_lane, price, np.inf)
 
 
 @inline
@@ -268,7 +319,7 @@ def _energies(domains: Domains, y: int, x: int, rows: int, columns: int) -> Vect
 
 
 @inline
-def _try_lanes(
+def try_lanes(
     search: Search, found: Found, choice: Choice, products: Vector, energies: Vector, price: Vector
 ) -> int:
     """Fit sixteen domains. If one beats the best so far, keep its fit and return its lane."""
@@ -281,13 +332,31 @@ def _try_lanes(
     while bitmask(bounds < found.costs[index] - offset):
         pick = bit_length(bitmask(bounds <= lowest(bounds))) - 1
         bounds = select(ramp(LANES) != pick, bounds, np.inf)
-        level = round(lane(contrasts, pick) / step)
-        contrast = level * step
-        error = choice.energy + contrast * (
-            contrast * lane(energies, pick) - 2 * lane(products, pick)
-        )
-        cost = error + lane(price, pick) + search.prices.level[choice.size, MAX_LEVELS + level]
-        if level and cost < found.costs[index]:
-            found.errors[index], found.costs[index], winner = error, cost, pick
-            found.maps[index, CONTRAST] = level * quantisers.contrast_step
+        fit = float(lane(products, pick)), float(lane(energies, pick)), float(lane(price, pick))
+        if try_one(search, found, index, choice.size, choice.energy, fit[0], fit[1], fit[2]):
+            winner = pick
     return winner
+
+
+@inline
+def try_one(
+    search: Search,
+    found: Found,
+    index: int,
+    size: int,
+    energy: float,
+    product: float,
+    domain_energy: float,
+    price: float,
+) -> bool:
+    """Fit one domain with a quantised contrast, and keep the fit if it beats the best so far."""
+    step, most = search.quantisers.contrast_step, search.quantisers.levels
+    level = min(max(round(product * ONE / (max(domain_energy, 1) * step)), -most), most)
+    contrast = level * step / ONE
+    error = energy + contrast * (contrast * domain_energy - 2 * product)
+    cost = error + price + search.prices.level[size, MAX_LEVELS + level]
+    if not level or cost >= found.costs[index]:
+        return False
+    found.errors[index], found.costs[index] = error, cost
+    found.maps[index, CONTRAST] = level * step
+    return True

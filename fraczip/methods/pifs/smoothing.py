@@ -39,6 +39,11 @@ def natural_strength(original: np.ndarray, decoded: np.ndarray) -> int:
     return to_octaves(2 * np.sqrt(squared_error(original, decoded) / original.size))
 
 
+def filtered_luma(original: np.ndarray, decoded: np.ndarray, tables: str) -> np.ndarray:
+    planes = with_strengths([decoded], [natural_strength(original, decoded)])
+    return restore(filter_for(restoration.with_margin(planes), 0, tables))
+
+
 def choose_strengths(originals: np.ndarray, decoded: list[np.ndarray], tables: str) -> list[int]:
     """Return each plane's strength, or 0 where the filter would do harm."""
     strengths = [natural_strength(*pair) for pair in zip(originals, decoded, strict=True)]

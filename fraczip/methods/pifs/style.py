@@ -3,15 +3,13 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from fraczip.colour import UNIT
 from fraczip.entropy.coder import Coder
-from fraczip.entropy.numbers import code_bits
+from fraczip.entropy.fields import code_fields
+from fraczip.errors import DAMAGED_BODY, FormatError
 from fraczip.methods.pifs.pools import POOL_SETS, Kind
 from fraczip.methods.pifs.syntax import Quantisers
-from fraczip.methods.spec import Job
-from fraczip.native import kernel
+from fraczip.methods.spec import Frame, Job
 
 
 class Style(NamedTuple):
@@ -19,13 +17,14 @@ class Style(NamedTuple):
     as_paper: int  # 1 for Fisher's 5 bits of contrast and 7 of brightness, with no overlap.
     isometry_bits: int
     pool_set: int
+    free: int
 
     @property
     def quantisers(self) -> Quantisers:
         step = from_octaves(self.coarseness)
         if self.as_paper:
-            return Quantisers(step, 2 * UNIT, 20, 15, self.isometry_bits)
-        return Quantisers(step, UNIT // 4, 77, 4, self.isometry_bits)
+            return Quantisers(step, 2 * UNIT, 20, 15, self.isometry_bits, self.free)
+        return Quantisers(step, UNIT // 4, 77, 4, self.isometry_bits, self.free)
 
     @property
     def kinds(self) -> tuple[Kind, ...]:
@@ -37,10 +36,10 @@ class Style(NamedTuple):
 
     @property
     def overlapped(self) -> int:
-        return 0 if self.as_paper else 1
+        return 0 if self.as_paper else 2
 
 
-STYLE_BITS = (7, 1, 2, 2)
+STYLE_BITS = (7, 1, 2, 2, 1)
 
 
 def from_octaves(eighths: int) -> int:
@@ -57,26 +56,27 @@ def follows_paper(job: Job) -> bool:
     return job.params["tolerance"] is not None or job.params["maps"] is not None
 
 
-def choose_style(job: Job, pool_set: int) -> Style:
+def range_sides(job: Job) -> tuple[int, int]:
+    """Return the sides of the smallest and the largest range."""
+    smallest, largest = 4 if follows_paper(job) else 2, job.params["max_range"]
+    return job.params["min_range"] or min(smallest, largest), largest
+
+
+def stored_sides(frame: Frame) -> tuple[int, int]:
+    low, high = frame.params["min_range"], frame.params["max_range"]
+    if low is None or high is None or low > high:
+        raise FormatError(DAMAGED_BODY)
+    return low, high
+
+
+def choose_style(job: Job, pool_set: int = 0) -> Style:
     # At this step, a bit more on a mean earns just its price.
-    step = 3 * UNIT * math.sqrt(job.price) if job.has_target else 0
-    isometry_bits = job.params["isometries"].bit_length() - 1
-    return Style(to_octaves(step), int(follows_paper(job)), isometry_bits, pool_set)
+    step = 2.7 * UNIT * math.sqrt(job.price) if job.has_target else 0
+    isometry_bits = (job.params["isometries"] - 1).bit_length()
+    free = int(job.params.get("cuts") == "free")
+    return Style(to_octaves(step), int(follows_paper(job)), isometry_bits, pool_set, free)
 
 
 def code_style(coder: Coder, style: Style | None = None) -> Style:
     read = Style(*code_fields(coder, STYLE_BITS, style))
     return read._replace(coarseness=min(read.coarseness, 103))
-
-
-def code_fields(coder: Coder, bits: tuple[int, ...], values: tuple[int, ...] | None) -> list[int]:
-    """Code numbers of fixed lengths."""
-    fields = np.array(values or [0] * len(bits))
-    _code_fields(coder, np.array(bits), fields)
-    return fields.tolist()
-
-
-@kernel
-def _code_fields(coder: Coder, bits: np.ndarray, fields: np.ndarray) -> None:
-    for index in range(bits.size):
-        fields[index] = code_bits(coder, bits[index], fields[index])

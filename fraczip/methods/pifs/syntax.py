@@ -8,6 +8,8 @@ from fraczip.colour import MIDDLE, PEAK
 from fraczip.entropy.coder import BIT, MEASURE, Coder, code_bit, new_coder, take_cost
 from fraczip.entropy.numbers import SIGNED_CONTEXTS, code_signed, code_tree, code_unary
 from fraczip.methods.pifs.maps import (
+    CELL,
+    CELLS,
     COLUMN,
     CONTRAST,
     HEIGHT,
@@ -39,7 +41,8 @@ IS_NEGATIVE = HAS_DOMAIN + SIZE_CLASSES * 3 * 3
 LEVELS = IS_NEGATIVE + SIZE_CLASSES
 POOLS = LEVELS + SIZE_CLASSES * 2 * MAX_LEVELS
 ISOMETRIES = POOLS + 32
-ROW_OFFSETS = ISOMETRIES + 16
+CELL_CHOICES = ISOMETRIES + 16
+ROW_OFFSETS = CELL_CHOICES + CELLS
 COLUMN_OFFSETS = ROW_OFFSETS + SIZE_CLASSES * SIGNED_CONTEXTS
 MAP_CONTEXTS = COLUMN_OFFSETS + SIZE_CLASSES * ROW_STATES * SIGNED_CONTEXTS
 
@@ -50,6 +53,7 @@ class Quantisers(NamedTuple):
     contrast_step: int
     levels: int  # The largest contrast, in steps.
     isometry_bits: int
+    free: int = 0  # 1 if cuts move, and cells of the partition are among the domains.
 
 
 class MapStream(NamedTuple):
@@ -66,6 +70,7 @@ class Prices(NamedTuple):
     level: np.ndarray  # By MAX_LEVELS + the signed level; with the flag, so 0 is a flat map.
     pool: np.ndarray
     isometry: np.ndarray
+    cell: np.ndarray
     row: np.ndarray  # By offset from the middle of the last axis.
     column: np.ndarray  # By the row's state, then likewise.
 
@@ -78,7 +83,7 @@ def mean_step(quantisers: Quantisers, area: int) -> int:
 @inline
 def quantise_mean(difference: int, step: int) -> int:
     """Round a little towards zero, where the bits are cheaper."""
-    steps = (abs(difference) + step * 3 // 8) // step
+    steps = (abs(difference) + step * 7 // 16) // step
     return -steps if difference < 0 else steps
 
 
@@ -133,6 +138,11 @@ def _code_isometry(stream: MapStream, isometry: int) -> int:
     return code_tree(stream.coder, stream.models, ISOMETRIES + (1 << bits), bits, isometry)
 
 
+def _code_cell(stream: MapStream, cell: int) -> int:
+    most = CELLS * stream.quantisers.free
+    return code_unary(stream.coder, stream.models, CELL_CHOICES, most, cell)
+
+
 @inline
 def row_state(offset: int) -> int:
     return min(abs(offset), ROW_STATES - 1)
@@ -147,14 +157,37 @@ def _code_column(stream: MapStream, size: int, state: int, offset: int) -> int:
     return code_signed(stream.coder, stream.models, context, offset)
 
 
-def _code_domain(stream: MapStream, entry: np.ndarray, size: int) -> None:
-    entry[POOL] = pool = _code_pool(stream, entry[POOL])
-    entry[ISOMETRY] = isometry = _code_isometry(stream, entry[ISOMETRY])
-    rows, columns = domain_shape(entry[HEIGHT], entry[WIDTH], isometry)
+def code_map(
+    stream: MapStream, entry: np.ndarray, area: int, guess: int, spread: int, neighbours: int
+) -> None:
+    """Code a map but for the place of its domain. `neighbours` counts up to two that have one."""
+    quantisers = stream.quantisers
+    size, step = size_class(area), mean_step(quantisers, area)
+    steps = quantise_mean(entry[MEAN] - guess, step)
+    steps = _code_mean(stream, size, roughness(spread, step), steps)
+    # A mean may pass black or white by up to a step, so that it quantises to itself again.
+    entry[MEAN] = min(max(guess + steps * step, -step), PEAK + step)
+
+    state = 3 * min(bit_length(abs(steps)), 2) + neighbours
+    level = _code_level(stream, size, state, entry[CONTRAST] // quantisers.contrast_step)
+    entry[CONTRAST] = level * quantisers.contrast_step
+    if level:
+        entry[CELL] = _code_cell(stream, entry[CELL])
+        entry[POOL] = 0 if entry[CELL] else _code_pool(stream, entry[POOL])
+        entry[ISOMETRY] = _code_isometry(stream, entry[ISOMETRY])
+
+
+def code_offset(stream: MapStream, size: int, down: int, right: int) -> tuple[int, int]:
+    down = _code_row(stream, size, down)
+    return down, _code_column(stream, size, row_state(down), right)
+
+
+def _code_window(stream: MapStream, entry: np.ndarray) -> None:
+    pool, size = entry[POOL], size_class(entry[HEIGHT] * entry[WIDTH])
+    rows, columns = domain_shape(entry[HEIGHT], entry[WIDTH], entry[ISOMETRY])
     twice_y, twice_x = 2 * entry[TOP] + entry[HEIGHT], 2 * entry[LEFT] + entry[WIDTH]
     row, column = centred_origin(stream.pools, pool, twice_y, twice_x, rows, columns)
-    down = _code_row(stream, size, entry[ROW] - row)
-    right = _code_column(stream, size, row_state(down), entry[COLUMN] - column)
+    down, right = code_offset(stream, size, entry[ROW] - row, entry[COLUMN] - column)
     last_row, last_column = last_origin(stream.pools, pool, rows, columns)
     entry[ROW] = min(max(row + down, -REACH), last_row)
     entry[COLUMN] = min(max(column + right, -REACH), last_column)
@@ -178,26 +211,18 @@ def _code_maps(
     mapped_beside: np.ndarray,
     mapped_above: np.ndarray,
 ) -> None:
-    quantisers = stream.quantisers
     for entry in maps:
         y, x, height, width = entry[TOP], entry[LEFT], entry[HEIGHT], entry[WIDTH]
-        size, step = size_class(height * width), mean_step(quantisers, height * width)
         guess, spread = predict_mean(means, y, x, height, width)
-        steps = quantise_mean(entry[MEAN] - guess, step)
-        steps = _code_mean(stream, size, roughness(spread, step), steps)
-        # A mean may pass black or white by up to a step, so that it quantises to itself again.
-        entry[MEAN] = mean = min(max(guess + steps * step, -step), PEAK + step)
-
         neighbours = mapped_beside[y + height // 2] + mapped_above[x + width // 2] + 0
-        state = 3 * min(bit_length(abs(steps)), 2) + neighbours
-        level = _code_level(stream, size, state, entry[CONTRAST] // quantisers.contrast_step)
-        entry[CONTRAST] = level * quantisers.contrast_step
-        if level:
-            _code_domain(stream, entry, size)
+        code_map(stream, entry, height * width, guess, spread, neighbours)
+        mean, is_mapped = entry[MEAN], entry[CONTRAST] != 0
+        if is_mapped and not entry[CELL]:
+            _code_window(stream, entry)
 
-        mapped_above[x : x + width] = level != 0
+        mapped_above[x : x + width] = is_mapped
         for row in range(y, y + height):
-            mapped_beside[row] = level != 0
+            mapped_beside[row] = is_mapped
             for column in range(x, x + width):
                 means[row, column] = mean
 
@@ -205,10 +230,9 @@ def _code_maps(
 def prices_of(stream: MapStream, price: float, radius: int) -> Prices:
     """Return what the stream's models charge, for offsets up to a radius and a vector beyond."""
     span = 2 * (radius + 16) + 1
-    shapes = (ROUGHNESSES, 64), (2 * MAX_LEVELS + 1,), (len(EVERY_KIND),), (8,), (span,)
-    bits = Prices(
-        *(np.zeros((SIZE_CLASSES, *s), np.float32) for s in (*shapes, (ROW_STATES, span)))
-    )
+    choices = (2 * MAX_LEVELS + 1,), (len(EVERY_KIND),), (8,), (CELLS + 1,)
+    shapes = (ROUGHNESSES, 64), *choices, (span,), (ROW_STATES, span)
+    bits = Prices(*(np.zeros((SIZE_CLASSES, *shape), np.float32) for shape in shapes))
     _measure(stream._replace(coder=new_coder(MEASURE)), bits)
     return Prices(*(table * np.float32(price / BIT) for table in bits))
 
@@ -225,11 +249,15 @@ def _measure(stream: MapStream, bits: Prices) -> None:
             _code_level(stream, size, 4, level)
             bits.level[size, MAX_LEVELS + level] = take_cost(coder)
         for pool in range(stream.pools.layout.shape[0]):
+            _code_cell(stream, 0)
             _code_pool(stream, pool)
             bits.pool[size, pool] = take_cost(coder)
         for isometry in range(1 << stream.quantisers.isometry_bits):
             _code_isometry(stream, isometry)
             bits.isometry[size, isometry] = take_cost(coder)
+        for cell in range(1, CELLS + 1):
+            _code_cell(stream, cell)
+            bits.cell[size, cell] = take_cost(coder)
         for offset in range(-middle, middle + 1):
             _code_row(stream, size, offset)
             bits.row[size, middle + offset] = take_cost(coder)

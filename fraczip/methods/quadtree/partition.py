@@ -3,16 +3,17 @@
 A tree is the array of its split flags, in the order of a depth-first walk.
 """
 
-import heapq
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fraczip.colour import UNIT
 from fraczip.entropy.coder import BIT, Coder, bit_cost, code_bit
-from fraczip.methods.pifs.maps import HEIGHT, WIDTH, new_maps
-from fraczip.methods.pifs.search import Found, Search, find_maps
-from fraczip.methods.pifs.syntax import MAP_CONTEXTS
+from fraczip.methods.pifs import forest
+from fraczip.methods.pifs.maps import new_maps
+from fraczip.methods.pifs.partition import Layout, Rectangles, grid_of
+from fraczip.methods.pifs.search import Found, Search, find_maps, mean_squared_errors
+from fraczip.methods.pifs.syntax import MAP_CONTEXTS, MapStream
 from fraczip.native import kernel
 from fraczip.native.simd import bit_length
 
@@ -30,25 +31,46 @@ class Walk(NamedTuple):
     sides_above: np.ndarray  # By column.
 
 
-class Quadtree:
+class Quadtree(Rectangles):
     tables = "quadtree"
     contexts = 8 * NEIGHBOURHOODS
 
-    def __init__(self, height: int, width: int, min_side: int, max_side: int) -> None:
-        self.height, self.width = height, width
+    def __init__(
+        self, height: int, width: int, min_side: int, max_side: int, rule: forest.Rule | None = None
+    ) -> None:
+        super().__init__(height, width)
+        self.min_side, self.rule = min_side, rule
         self.sides = [max_side >> depth for depth in range((max_side // min_side).bit_length())]
 
-    def code(self, coder: Coder, models: np.ndarray, tree: np.ndarray | None = None) -> np.ndarray:
+    def code_tree(self, stream: MapStream, tree: np.ndarray | None) -> Layout:
         counts = [np.prod(self.grid(side)) for side in self.sides]
         flags = np.zeros(sum(counts), np.uint8) if tree is None else tree
         ranges = np.empty((counts[-1], 4), np.int32)
         edges = np.full(self.height, 255, np.uint8), np.full(self.width, 255, np.uint8)
-        walk = Walk(coder, models, self.sides[-1], self.sides[0], flags, ranges, *edges)
-        return ranges[: _code_trees(walk)]
+        walk = Walk(
+            stream.coder, stream.models, self.sides[-1], self.sides[0], flags, ranges, *edges
+        )
+        return Layout(flags, new_maps(ranges[: _code_trees(walk)]))
 
-    def choose(
-        self, search: Search, models: np.ndarray, price: float
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def choose(self, search: Search, models: np.ndarray, price: float) -> Layout:
+        return self._split(search, self.rule) if self.rule else self._prune(search, models, price)
+
+    def _split(self, search: Search, rule: forest.Rule) -> Layout:
+        sides = iter(self.sides[1:])
+
+        def divide(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            side = next(sides, 0)
+            corners = cells[:, None, :2] + side * np.indices((2, 2)).reshape(2, 4).T
+            shapes = np.minimum(side, [self.height, self.width] - corners)
+            exists = (shapes > 0).all(axis=2)
+            return new_maps(np.dstack([corners, shapes])[exists]), np.nonzero(exists)[0]
+
+        roots = new_maps(grid_of(self.height, self.width, self.sides[0]))
+        grown = forest.grow(rule, roots, partial(mean_squared_errors, search), divide)
+        order = forest.depth_first(grown)
+        return Layout(grown.split[order].astype(np.uint8), grown.cells[order[~grown.split[order]]])
+
+    def _prune(self, search: Search, models: np.ndarray, price: float) -> Layout:
         """Prune the full tree from the bottom, by error plus bits."""
         levels = self.search_all(search)
         flag_bits = np.empty((8, 2))
@@ -68,15 +90,11 @@ class Quadtree:
         """Return the best map of every square, as one grid per side."""
         levels = []
         for side in self.sides:
-            top, left = np.indices(self.grid(side)).reshape(2, -1) * side
-            shape = np.minimum(side, self.height - top), np.minimum(side, self.width - left)
-            found = find_maps(search, new_maps(np.stack([top, left, *shape], axis=1)))
+            found = find_maps(search, new_maps(grid_of(self.height, self.width, side)))
             levels.append(Found(*(a.reshape(*self.grid(side), *a.shape[1:]) for a in found)))
         return levels
 
-    def collect(
-        self, levels: list[Found], splits: list[np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def collect(self, levels: list[Found], splits: list[np.ndarray]) -> Layout:
         """Return the tree and the maps that one grid of split flags per side describes."""
         keys, flags, maps = [], [], []
         reached = np.ones(splits[0].shape, bool)
@@ -90,59 +108,13 @@ class Quadtree:
             )
         order = np.argsort(np.concatenate(keys), kind="stable")
         tree = np.concatenate(flags)[order]
-        return tree.astype(np.uint8), np.concatenate(maps)[order[~tree]]
+        return Layout(tree.astype(np.uint8), np.concatenate(maps)[order[~tree]])
 
     def _walk_order(self, rows: np.ndarray, columns: np.ndarray, depth: int) -> np.ndarray:
         key = (rows >> depth) * self.grid(self.sides[0])[1] + (columns >> depth)
         for bit in reversed(range(depth)):
             key = 4 * key + 2 * (rows >> bit & 1) + (columns >> bit & 1)
         return key << 2 * (len(self.sides) - depth)
-
-
-class PaperQuadtree(Quadtree):
-    """Fisher's two encoders, which look at the rms error alone. Given both, the first to be
-    satisfied stops the splitting."""
-
-    def __init__(self, tree: Quadtree, tolerance: float | None, maps: int | None) -> None:
-        super().__init__(tree.height, tree.width, tree.sides[-1], tree.sides[0])
-        self.tolerance, self.maps = tolerance, maps
-
-    def choose(
-        self, search: Search, models: np.ndarray, price: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        levels = self.search_all(search)
-        areas = [level.maps[..., HEIGHT] * level.maps[..., WIDTH] for level in levels]
-        errors = [level.errors / area for level, area in zip(levels, areas, strict=True)]
-        bound = -np.inf if self.tolerance is None else (self.tolerance * UNIT) ** 2
-        splits = [error > bound for error in errors]
-        splits[-1][:] = False
-        if self.maps is not None:
-            splits = split_worst(errors, splits, self.maps)
-        return self.collect(levels, splits)
-
-
-def split_worst(errors: list[np.ndarray], allowed: list[np.ndarray], most: int) -> list[np.ndarray]:
-    """Split the range with the largest error while the ranges then number `most` or fewer."""
-    splits = [np.zeros(grid.shape, bool) for grid in errors]
-    heap = [(-errors[0][at], 0, at) for at in np.ndindex(errors[0].shape) if allowed[0][at]]
-    heapq.heapify(heap)
-    count = errors[0].size
-    while heap:
-        _, depth, (row, column) = heapq.heappop(heap)
-        rows, columns = errors[depth + 1].shape
-        quarters = [
-            (y, x)
-            for y in range(2 * row, min(2 * row + 2, rows))
-            for x in range(2 * column, min(2 * column + 2, columns))
-        ]
-        count += len(quarters) - 1
-        if count > most:
-            break
-        splits[depth][row, column] = True
-        for at in quarters:
-            if allowed[depth + 1][at]:
-                heapq.heappush(heap, (-errors[depth + 1][at], depth + 1, at))
-    return splits
 
 
 def sum_quarters(grid: np.ndarray) -> np.ndarray:

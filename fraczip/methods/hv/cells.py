@@ -1,0 +1,128 @@
+"""Larger cells of the partition as domains: two of a range's ancestors, and their siblings."""
+
+import numpy as np
+
+from fraczip.methods.hv.cuts import CUT, PARENT, SIBLING
+from fraczip.methods.pifs.attractor import shrink_cell
+from fraczip.methods.pifs.maps import (
+    CELL,
+    CELL_HEIGHT,
+    CELL_WIDTH,
+    CELLS,
+    COLUMN,
+    COLUMNS,
+    CONTRAST,
+    HEIGHT,
+    ISOMETRY,
+    LEFT,
+    MAX_SIDE,
+    POOL,
+    ROW,
+    TOP,
+    WIDTH,
+    domain_shape,
+    size_class,
+)
+from fraczip.methods.pifs.search import Found, Search, add_mean, in_pieces, start_flat, try_one
+from fraczip.methods.pifs.syntax import predict_mean
+from fraczip.native import inline, kernel
+
+
+def cells_of(tree: np.ndarray) -> np.ndarray:
+    """Return each range's CELLS domains, as (top, left, height, width)."""
+    leaves = np.flatnonzero(tree[:, CUT] == 0)
+    cells = np.empty((len(leaves), CELLS, 4), np.int32)
+    _list_cells(tree, leaves, cells)
+    return cells
+
+
+def place_cells(maps: np.ndarray, cells: np.ndarray) -> None:
+    """Fill in the domain of each map that names a cell."""
+    rows = np.flatnonzero(maps[:, CELL])
+    maps[rows[:, None], [ROW, COLUMN, CELL_HEIGHT, CELL_WIDTH]] = cells[rows, maps[rows, CELL] - 1]
+
+
+def try_cells(search: Search, found: Found, cells: np.ndarray) -> None:
+    """Replace the maps that a cell beats."""
+
+    def try_some(first: int, stop: int) -> None:
+        trial = Found(np.zeros((1, COLUMNS), np.int32), np.empty(1), np.empty(1))
+        domain = np.empty((MAX_SIDE, MAX_SIDE), np.int16)
+        _try_cells(search, found, cells, first, stop, trial, domain)
+
+    in_pieces(search, found.maps, try_some)
+
+
+@inline
+def _is_larger(height: int, width: int, rows: int, columns: int) -> bool:
+    return 2 * height >= 3 * rows and 2 * width >= 3 * columns
+
+
+@kernel
+def _list_cells(tree: np.ndarray, leaves: np.ndarray, cells: np.ndarray) -> None:
+    for index in range(leaves.size):
+        cell = leaves[index]
+        height, width = tree[cell, HEIGHT], tree[cell, WIDTH]
+        while tree[cell, PARENT] >= 0 and not _is_larger(
+            tree[cell, HEIGHT], tree[cell, WIDTH], height, width
+        ):
+            cell = tree[cell, PARENT]
+        for pair in range(0, CELLS, 2):
+            is_root = tree[cell, PARENT] < 0
+            for column in range(4):
+                cells[index, pair, column] = tree[cell, column]
+                cells[index, pair + 1, column] = tree[
+                    cell if is_root else tree[cell, SIBLING], column
+                ]
+            cell = cell if is_root else tree[cell, PARENT]
+
+
+@kernel
+def _try_cells(
+    search: Search,
+    found: Found,
+    cells: np.ndarray,
+    first: int,
+    stop: int,
+    trial: Found,
+    domain: np.ndarray,
+) -> None:
+    entry, prices = trial.maps[0], search.prices
+    for index in range(first, stop):
+        top, left = found.maps[index, TOP], found.maps[index, LEFT]
+        height, width = found.maps[index, HEIGHT], found.maps[index, WIDTH]
+        entry[TOP], entry[LEFT], entry[HEIGHT], entry[WIDTH] = top, left, height, width
+        area, size = height * width, size_class(height * width)
+        guess, spread = predict_mean(search.means, top, left, height, width)
+        for choice in range(CELLS << search.quantisers.isometry_bits):
+            cell, isometry = cells[index, choice % CELLS], choice // CELLS
+            rows, columns = domain_shape(height, width, isometry)
+            if not _is_larger(cell[HEIGHT], cell[WIDTH], rows, columns):
+                continue
+            entry[ROW], entry[COLUMN], entry[ISOMETRY] = cell[TOP], cell[LEFT], isometry
+            entry[CELL_HEIGHT], entry[CELL_WIDTH] = cell[HEIGHT], cell[WIDTH]
+            shrink_cell(entry, search.domains.pools, domain, 0, 0)
+            mean, energy, product, domain_energy = _moments(search.target, entry, domain)
+            start_flat(search, trial, 0, size, mean, energy)
+            price = prices.cell[size, 1 + choice % CELLS] + prices.isometry[size, isometry]
+            try_one(search, trial, 0, size, energy, product, domain_energy, price)
+            add_mean(search, trial, 0, area, abs(mean - guess), spread)
+            if entry[CONTRAST] and trial.costs[0] < found.costs[index]:
+                entry[CELL], entry[ISOMETRY], entry[POOL] = 1 + choice % CELLS, isometry, 0
+                found.errors[index], found.costs[index] = trial.errors[0], trial.costs[0]
+                for column in range(COLUMNS):
+                    found.maps[index, column] = entry[column]
+
+
+def _moments(
+    target: np.ndarray, entry: np.ndarray, domain: np.ndarray
+) -> tuple[float, float, float, float]:
+    """Return a range's mean, and sum(r*r), sum(d*r) and sum(d*d) without the means."""
+    top, left, area = entry[TOP], entry[LEFT], entry[HEIGHT] * entry[WIDTH]
+    r = d = rr = dr = dd = 0
+    for y in range(entry[HEIGHT]):
+        for x in range(entry[WIDTH]):
+            sample, source = target[top + y, left + x], domain[y, x]
+            r, d = r + sample, d + source
+            rr, dr, dd = rr + sample * sample, dr + source * sample, dd + source * source
+    return r / area, rr - r * r / area, dr - d * r / area, dd - d * d / area

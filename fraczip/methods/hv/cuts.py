@@ -1,0 +1,152 @@
+"""The HV tree in a stream.
+
+A tree has one row per cell, in the order of a depth-first walk: the rectangle, its cut, and the
+rows of its parent and its sibling. A cut is 0 for a range, n for a horizontal cut below n rows, and
+-n for a vertical one after n columns.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fraczip.entropy.coder import BIT, MEASURE, Coder, code_bit, new_coder, take_cost
+from fraczip.entropy.numbers import code_uniform
+from fraczip.methods.pifs.maps import HEIGHT, LEFT, MAX_SIDE, TOP, WIDTH
+from fraczip.methods.pifs.syntax import MAP_CONTEXTS
+from fraczip.native import inline, kernel
+from fraczip.native.simd import bit_length
+
+CUT, PARENT, SIBLING, TREE_COLUMNS = range(4, 8)
+
+OCTAVES = 6  # Of a side: up to 2, up to 4, and so on.
+IS_CUT = MAP_CONTEXTS
+IS_VERTICAL = IS_CUT + OCTAVES * OCTAVES * 5
+IS_MOVED = IS_VERTICAL + OCTAVES * OCTAVES * 3
+IS_QUARTER = IS_MOVED + 2 * OCTAVES
+CONTEXTS = IS_QUARTER + OCTAVES - MAP_CONTEXTS
+
+Rectangle = tuple[int, int, int, int]
+
+
+class CutStream(NamedTuple):
+    coder: Coder
+    models: np.ndarray
+    min_side: int
+    free: int
+
+
+class Walk(NamedTuple):
+    stream: CutStream
+    tree: np.ndarray
+    heights_beside: np.ndarray  # By row, the height of the last range there.
+    widths_above: np.ndarray  # By column.
+
+
+@inline
+def rectangle_of(row: np.ndarray) -> Rectangle:
+    return row[TOP] + 0, row[LEFT] + 0, row[HEIGHT] + 0, row[WIDTH] + 0
+
+
+@inline
+def part_of(cell: Rectangle, cut: int, second: int) -> Rectangle:
+    top, left, height, width = cell
+    if cut > 0:
+        return (top + cut, left, height - cut, width) if second else (top, left, cut, width)
+    return (top, left - cut, height, width + cut) if second else (top, left, height, -cut)
+
+
+@inline
+def octave(side: int) -> int:
+    return max(bit_length(side - 1) - 1, 0)
+
+
+def _code_kind(
+    stream: CutStream, height: int, width: int, beside: int, above: int, cut: int
+) -> int:
+    """Code the sign of a cut. `beside` and `above` say from 0 to 2 how fine the neighbours are."""
+    coder, models, shape = stream.coder, stream.models, octave(height) * OCTAVES + octave(width)
+    is_tall, is_wide = height >= 2 * stream.min_side, width >= 2 * stream.min_side
+    if not (is_tall or is_wide):
+        return 0
+    if not code_bit(coder, models, IS_CUT + 5 * shape + beside + above, cut != 0):
+        return 0
+    if is_tall and is_wide:
+        context = IS_VERTICAL + 3 * shape + (above >= beside) + (above > beside)
+        return 1 - 2 * code_bit(coder, models, context, cut < 0)
+    return 1 if is_tall else -1
+
+
+def _code_position(stream: CutStream, side: int, position: int) -> int:
+    coder, models, least, half = stream.coder, stream.models, stream.min_side, side // 2
+    if not stream.free or side == 2 * least:
+        return half
+    context = IS_MOVED + 2 * octave(side) + (side & side - 1 != 0)
+    if not code_bit(coder, models, context, position != half):
+        return half
+    quarter = side // 4
+    is_quarter = position == quarter or position == side - quarter
+    if quarter >= least and code_bit(coder, models, IS_QUARTER + octave(side), is_quarter):
+        return side - quarter if code_uniform(coder, 2, int(position > half)) else quarter
+    position = least + code_uniform(coder, side - 2 * least, position - least - (position > half))
+    return position + (position >= half)
+
+
+@kernel
+def code_cuts(walk: Walk, roots: np.ndarray) -> int:
+    """Code the cuts of `walk.tree`, fill in its other columns, and return its length."""
+    count = 0
+    for root in roots:
+        walk.tree[count, PARENT] = walk.tree[count, SIBLING] = -1
+        count = _code_cell(walk, rectangle_of(root), count)
+    return count
+
+
+def _code_cell(walk: Walk, cell: Rectangle, index: int) -> int:
+    """Code a cell and all inside it, and return the index of the next."""
+    top, left, height, width = cell
+    tree, row = walk.tree, walk.tree[index]
+    beside = _fineness(walk.heights_beside, top, height)
+    above = _fineness(walk.widths_above, left, width)
+    cut = _code_kind(walk.stream, height, width, beside, above, row[CUT])
+    if cut:
+        cut *= _code_position(walk.stream, height if cut > 0 else width, abs(row[CUT]))
+    row[TOP], row[LEFT], row[HEIGHT], row[WIDTH], row[CUT] = top, left, height, width, cut
+    if not cut:
+        walk.heights_beside[top : top + height] = height
+        walk.widths_above[left : left + width] = width
+        return index + 1
+    first = index + 1
+    second = _code_cell(walk, part_of(cell, cut, 0), first)
+    tree[first, PARENT], tree[first, SIBLING] = index, second
+    tree[second, PARENT], tree[second, SIBLING] = index, first
+    return _code_cell(walk, part_of(cell, cut, 1), second)
+
+
+@inline
+def _fineness(sides: np.ndarray, start: int, side: int) -> int:
+    neighbour = min(sides[start + side // 4], sides[start + 3 * side // 4]) + 0
+    return (neighbour <= side) + (neighbour < side)
+
+
+class CutPrices(NamedTuple):
+    kind: np.ndarray  # By height, width and 1 + the cut's sign.
+    position: np.ndarray  # By side and position.
+
+
+def cut_prices(models: np.ndarray, min_side: int, free: int, price: float) -> CutPrices:
+    sides = MAX_SIDE + 1
+    bits = CutPrices(np.zeros((sides, sides, 3)), np.zeros((sides, sides)))
+    _measure(CutStream(new_coder(MEASURE), models, min_side, free), bits)
+    return CutPrices(bits.kind * (price / BIT), bits.position * (price / BIT))
+
+
+@kernel
+def _measure(stream: CutStream, bits: CutPrices) -> None:
+    for side in range(1, MAX_SIDE + 1):
+        for width in range(1, MAX_SIDE + 1):
+            for sign in range(-1, 2):
+                _code_kind(stream, side, width, 1, 1, sign)
+                bits.kind[side, width, 1 + sign] = take_cost(stream.coder)
+        for position in range(stream.min_side, side - stream.min_side + 1):
+            _code_position(stream, side, position)
+            bits.position[side, position] = take_cost(stream.coder)

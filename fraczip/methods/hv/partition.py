@@ -1,0 +1,125 @@
+"""The HV partition: squares of the largest range, each cut in two again and again."""
+
+from functools import partial
+
+import numpy as np
+
+from fraczip.entropy.coder import MEASURE, new_coder
+from fraczip.methods.hv import cuts, solver
+from fraczip.methods.hv.cells import cells_of, place_cells, try_cells
+from fraczip.methods.hv.cuts import CUT, TREE_COLUMNS, CutStream, Walk, part_of, rectangle_of
+from fraczip.methods.hv.solver import accumulate, sharpest_cut
+from fraczip.methods.pifs import forest
+from fraczip.methods.pifs.maps import COLUMNS, HEIGHT, LEFT, TOP, WIDTH, new_maps
+from fraczip.methods.pifs.partition import Layout, Rectangles, grid_of
+from fraczip.methods.pifs.search import (
+    PRODUCTS_PER_CALL,
+    Search,
+    find_maps,
+    mean_squared_errors,
+    tries_per_range,
+)
+from fraczip.methods.pifs.syntax import MapStream
+from fraczip.native import kernel
+from fraczip.native.threads import run_all
+
+PIXELS_PER_TASK = 1 << 15
+
+
+class HV(Rectangles):
+    tables = "hv"
+    contexts = cuts.CONTEXTS
+
+    def __init__(
+        self, height: int, width: int, min_side: int, max_side: int, rule: forest.Rule | None = None
+    ) -> None:
+        super().__init__(height, width)
+        self.min_side, self.max_side, self.rule = min_side, max_side, rule
+        self.roots = grid_of(height, width, max_side)
+
+    def code(self, stream: MapStream, layout: Layout | None) -> tuple[Layout, np.ndarray]:
+        layout, means = super().code(stream, layout)
+        if stream.quantisers.free:
+            place_cells(layout.maps, cells_of(layout.tree))
+        return layout, means
+
+    def code_tree(self, stream: MapStream, tree: np.ndarray | None) -> Layout:
+        if tree is None:
+            most = -(-self.height // self.min_side) * -(-self.width // self.min_side)
+            tree = np.zeros((2 * most, TREE_COLUMNS), np.int32)
+        tree = self._walk(
+            CutStream(stream.coder, stream.models, self.min_side, stream.quantisers.free), tree
+        )
+        return Layout(tree, new_maps(tree[tree[:, CUT] == 0, :4]))
+
+    def choose(self, search: Search, models: np.ndarray, price: float) -> Layout:
+        free = search.quantisers.free
+        layout = self._split(search, self.rule) if self.rule else self._solve(search, models, price)
+        self._walk(CutStream(new_coder(MEASURE), models, self.min_side, free), layout.tree)
+        return self.refit(search, layout) if free else layout
+
+    def refit(self, search: Search, layout: Layout) -> Layout:
+        found = find_maps(search, layout.maps.copy())
+        if search.quantisers.free:
+            try_cells(search, found, cells_of(layout.tree))
+        return Layout(layout.tree, found.maps)
+
+    def _walk(self, stream: CutStream, tree: np.ndarray) -> np.ndarray:
+        edges = np.full(self.height, 255, np.uint8), np.full(self.width, 255, np.uint8)
+        return tree[: cuts.code_cuts(Walk(stream, tree, *edges), self.roots)]
+
+    def _solve(self, search: Search, models: np.ndarray, price: float) -> Layout:
+        prices = cuts.cut_prices(models, self.min_side, search.quantisers.free, price)
+        work, most = PRODUCTS_PER_CALL // tries_per_range(search) + 1, self.max_side**2 // 4
+        step = PIXELS_PER_TASK // self.max_side**2
+
+        def solve_some(first: int) -> list[Layout]:
+            state = solver.new_solver(search, prices, price, self.min_side, self.max_side)
+            tree = np.zeros((2 * most, TREE_COLUMNS), np.int32)
+            maps, layouts = np.empty((most, COLUMNS), np.int32), []
+            for root in self.roots[first : first + step]:
+                while (count := solver.solve(state, root, work, tree, maps)) == solver.PAUSED:
+                    pass
+                layouts.append(Layout(tree[: 2 * count - 1].copy(), maps[:count].copy()))
+            return layouts
+
+        squares = [s for some in run_all(solve_some, range(0, len(self.roots), step)) for s in some]
+        return Layout(*map(np.concatenate, zip(*squares, strict=True)))
+
+    def _split(self, search: Search, rule: forest.Rule) -> Layout:
+        fit = partial(mean_squared_errors, search)
+        grown = forest.grow(rule, new_maps(self.roots), fit, partial(self._divide, search))
+        order = forest.depth_first(grown)
+        cells, split = grown.cells[order], grown.split[order]
+        tree, wholes = np.zeros((len(order), TREE_COLUMNS), np.int32), np.flatnonzero(split)
+        height, width = cells[wholes + 1, HEIGHT], cells[wholes + 1, WIDTH]
+        tree[wholes, CUT] = np.where(height < cells[wholes, HEIGHT], height, -width)
+        return Layout(tree, cells[~split])
+
+    def _divide(self, search: Search, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        wholes = np.flatnonzero(cells[:, [HEIGHT, WIDTH]].max(axis=1) >= 2 * self.min_side)
+        parts = new_maps(cells[wholes.repeat(2), :4])
+        _cut_sharply(search, self.min_side, parts, solver.new_totals())
+        return parts, wholes.repeat(2)
+
+
+@kernel
+def _cut_sharply(search: Search, min_side: int, parts: np.ndarray, totals: np.ndarray) -> None:
+    """Turn each pair of copies of a cell into its parts, cut where their means differ most."""
+    for index in range(0, parts.shape[0], 2):
+        cell = rectangle_of(parts[index])
+        height, width = cell[2], cell[3]
+        accumulate(search.target, cell, totals)
+        cut, most = 0, -1.0
+        for sign, side in ((1, height), (-1, width)):
+            if side >= 2 * min_side:
+                least = min_side if search.quantisers.free else side // 2
+                local = (0, 0, height, width)
+                candidate, explained = sharpest_cut(totals, local, sign, least)
+                # The longer side is preferred, as thin ranges have few good domains.
+                if (explained + 1) * side > most:
+                    cut = candidate if search.quantisers.free else sign * (side // 2)
+                    most = (explained + 1) * side
+        for second in range(2):
+            part = parts[index + second]
+            part[TOP], part[LEFT], part[HEIGHT], part[WIDTH] = part_of(cell, cut, second)

@@ -1,0 +1,142 @@
+"""Painting triangles with their domains."""
+
+import numpy as np
+
+from fraczip.colour import PEAK
+from fraczip.methods.pifs.attractor import FULL_WEIGHT, LANES, Iteration, brightness_of
+from fraczip.methods.pifs.maps import CONTRAST, CONTRAST_BITS, HEIGHT, LEFT, MEAN, WIDTH
+from fraczip.methods.pifs.pools import Pools
+from fraczip.methods.triangle.geometry import (
+    AREA,
+    Affine,
+    Raster,
+    affine_of,
+    columns_of,
+    corner_of,
+    raster_of,
+    rows_of,
+    source_of,
+)
+from fraczip.native import inline, kernel
+
+# The overlap is in 256ths of a pixel: this much, and more for each pixel of a triangle's thickness.
+LEAST_OVERLAP, FLAT_OVERLAP, MAPPED_OVERLAP = 48, 38, 12
+
+
+class TriangleAttractor(Iteration[Raster]):
+    def prepare(self, maps: np.ndarray) -> Raster:
+        return raster_of(maps, self.zoom)
+
+    def paint(self, raster: Raster) -> None:
+        _paint(raster, self.pools, self.scratch.reshape(-1), self.plane)
+
+    def paint_overlapped(self, raster: Raster, sums: np.ndarray) -> None:
+        _paint_overlapped(raster, self.pools, self.scratch.reshape(-1), sums)
+
+
+@inline
+def _sample(pools: Pools, affine: Affine, y: int, x: int) -> int:
+    row, column = source_of(affine, y, x)
+    row = min(max(row + pools.border, 0), pools.atlas.shape[0] - 1)
+    return pools.atlas[row, min(max(column + pools.border, 0), pools.atlas.shape[1] - 1)] + 0
+
+
+def _gather(raster: Raster, index: int, pools: Pools, affine: Affine, domain: np.ndarray) -> int:
+    """List the domain's pixels in the order of the range's, and return the map's brightness."""
+    count = total = 0
+    for y in range(*rows_of(raster, index)):
+        for x in range(*columns_of(raster, index, y)):
+            domain[count] = sample = _sample(pools, affine, y, x)
+            count, total = count + 1, total + sample
+    return brightness_of(raster.maps[index], total, max(count, 1))
+
+
+@inline
+def _mapped(sample: int, contrast: int, brightness: int) -> int:
+    return min(max(sample * contrast + brightness >> CONTRAST_BITS, 0), PEAK)
+
+
+@kernel
+def _paint(raster: Raster, pools: Pools, domain: np.ndarray, plane: np.ndarray) -> None:
+    for index in range(raster.maps.shape[0]):
+        entry, count = raster.maps[index], 0
+        contrast, brightness = entry[CONTRAST], entry[MEAN] << CONTRAST_BITS
+        if contrast:
+            brightness = _gather(raster, index, pools, affine_of(entry, raster.zoom), domain)
+        for y in range(*rows_of(raster, index)):
+            for x in range(*columns_of(raster, index, y)):
+                plane[y, x] = _mapped(domain[count], contrast, brightness)
+                count += contrast != 0
+
+
+@inline
+def _ramp(entry: np.ndarray, side: int, zoom: int, overlap: int) -> tuple[int, int, int]:
+    """Return (a, b, c): a*y + b*x + c >> 16 rises inwards from 0 to FULL_WEIGHT across a side."""
+    (y0, x0), (y1, x1) = corner_of(entry, side), corner_of(entry, (side + 1) % 3)
+    down, right = y1 - y0, x1 - x0
+    length = max(abs(down), abs(right)) + (3 * min(abs(down), abs(right)) >> 3)
+    scale = 2 * overlap * max(length, 1)
+    a, b = (right * FULL_WEIGHT << 24) // scale, (-down * FULL_WEIGHT << 24) // scale
+    return a, b, (a * (128 - y0 * zoom) + b * (128 - x0 * zoom) >> 8) + (FULL_WEIGHT << 15)
+
+
+@inline
+def _fade(ramp: tuple[int, int, int], y: int, x: int) -> int:
+    return min(max(ramp[0] * y + ramp[1] * x + ramp[2] >> 16, 0), FULL_WEIGHT)
+
+
+@kernel
+def _paint_overlapped(raster: Raster, pools: Pools, domain: np.ndarray, sums: np.ndarray) -> None:
+    zoom, height, width = raster.zoom, sums.shape[1], sums.shape[2] - LANES
+    for index in range(raster.maps.shape[0]):
+        entry = raster.maps[index]
+        contrast, affine = entry[CONTRAST], affine_of(entry, zoom)
+        brightness = entry[MEAN] << CONTRAST_BITS
+        if contrast:
+            brightness = _gather(raster, index, pools, affine, domain)
+        thickness = 2 * entry[AREA] // max(entry[HEIGHT], entry[WIDTH])
+        overlap = (
+            LEAST_OVERLAP + thickness * (MAPPED_OVERLAP if contrast else FLAT_OVERLAP)
+        ) * zoom
+        first, second = _ramp(entry, 0, zoom, overlap), _ramp(entry, 1, zoom, overlap)
+        third, rim = _ramp(entry, 2, zoom, overlap), overlap + 128 >> 8
+        top, bottom = rows_of(raster, index)
+        left, right = entry[LEFT] * zoom, (entry[LEFT] + entry[WIDTH]) * zoom
+        for y in range(max(top - rim, 0), min(bottom + rim, height)):
+            start, stop = columns_of(raster, index, y)
+            for x in range(max(left - rim, 0), min(right + rim, width)):
+                weight = _fade(first, y, x) * _fade(second, y, x) * _fade(third, y, x) >> 5
+                weight += start <= x < stop
+                if weight:
+                    sample = _sample(pools, affine, y, x) if contrast else 0
+                    sums[0, y, x] += weight * _mapped(sample, contrast, brightness)
+                    sums[1, y, x] += weight
+
+
+@kernel
+def pull_triangles(raster: Raster, wishes: np.ndarray, pool: np.ndarray) -> None:
+    for index in range(raster.maps.shape[0]):
+        entry = raster.maps[index]
+        if not entry[CONTRAST]:
+            continue
+        total, affine = 0.0, affine_of(entry, raster.zoom)
+        for y in range(*rows_of(raster, index)):
+            for x in range(*columns_of(raster, index, y)):
+                total += wishes[y, x]
+        mean, contrast = total / entry[AREA], entry[CONTRAST] / (1 << CONTRAST_BITS)
+        for y in range(*rows_of(raster, index)):
+            for x in range(*columns_of(raster, index, y)):
+                row, column = source_of(affine, y, x)
+                row, column = (
+                    min(max(row, 0), pool.shape[0] - 1),
+                    min(max(column, 0), pool.shape[1] - 1),
+                )
+                pool[row, column] += contrast * (wishes[y, x] - mean)
+
+
+@kernel
+def number_triangles(raster: Raster, regions: np.ndarray) -> None:
+    for index in range(raster.maps.shape[0]):
+        for y in range(*rows_of(raster, index)):
+            for x in range(*columns_of(raster, index, y)):
+                regions[y, x] = index
