@@ -1,5 +1,6 @@
 """The hybrid method: its kernels against NumPy, and that both directions reach the same pixels."""
 
+import io
 from itertools import product
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pictures import encode_tiled, noise, photo, sample
+from PIL import Image
 
 import fraczip
 from fraczip import colour, container, encoder
@@ -71,9 +73,7 @@ def modes_used(data):
 )
 def test_encoder_and_decoder_reach_the_same_pixels(picture, size, colours, effort, price, flags):
     planes = colour.to_planes(picture(*size)[..., :colours])
-    settings = encode.settings_for(planes, price, effort)._replace(
-        copies=flags[0], graphic=flags[1]
-    )
+    settings = encode.settings_for(price, effort, False)._replace(copies=flags[0], graphic=flags[1])
     data, pixels, _ = coded(planes, settings, effort, price)
     assert np.array_equal(stream.read(data, colours, *size).layers[0].planes, pixels)
 
@@ -204,6 +204,12 @@ def test_the_mean_of_similar_patches_equals_numpy():
 def test_text_gets_copies_and_palettes_and_a_photograph_does_not():
     assert {"copy", "palette"} <= modes_used(fraczip.encode(drawn(160, 256)))
     assert modes_used(fraczip.encode(photo(128, 128, 3))) <= {"direction", "planar", "mean"}
+
+
+def test_text_that_has_been_a_jpeg_still_gets_copies():
+    file = io.BytesIO()
+    Image.fromarray(sample("text")[:256, :320]).save(file, "JPEG", quality=90)
+    assert "copy" in modes_used(fraczip.encode(np.array(Image.open(file))))
 
 
 def test_a_far_repeat_costs_little():

@@ -44,7 +44,7 @@ def start_blank() -> None:
 def observe(picture: np.ndarray, price: float, level: int) -> tuple:
     """Encode a picture. Returns its planes, layers and tallies, and the rotations' samples."""
     planes, effort = colour.to_planes(picture), EFFORTS[level - 1]
-    settings = encode.settings_for(planes, price, effort)._replace(graphic=0, copies=0)
+    settings = encode.settings_for(price, effort, graphic=False)
     layers, choices = encode.code_layers(new_coder(LEARN), planes, settings, effort, price)
     source, tallies = encode.padded_like(planes, layers[0].planes), []
     for layer, nodes in zip(layers, choices, strict=True):

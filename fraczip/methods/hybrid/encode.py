@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip import colour
-from fraczip.entropy.coder import Coder, write_stream
+from fraczip.entropy.coder import BIT, COST, LEARN, Coder, new_coder, write_stream
 from fraczip.methods.hybrid import filter as filters
+from fraczip.methods.hybrid.search.content import Content, judge_content
 from fraczip.methods.hybrid.search.copies import find_patches, no_patches
 from fraczip.methods.hybrid.search.effort import EFFORTS, Effort
 from fraczip.methods.hybrid.search.workspace import new_nodes, new_search
 from fraczip.methods.hybrid.search.write import write_layer
-from fraczip.methods.hybrid.state import MAX_STEP_CODE, MIN_STEP_CODE, Layer, Settings
+from fraczip.methods.hybrid.state import CELL, MAX_STEP_CODE, MIN_STEP_CODE, Layer, Settings
 from fraczip.methods.hybrid.stream import code_filters, code_settings, new_layers
 from fraczip.methods.spec import Job
 from fraczip.quality import squared_difference
@@ -28,24 +29,10 @@ class Decisions(NamedTuple):
     nodes: list[np.ndarray]  # For each layer.
 
 
-def looks_drawn(luma: np.ndarray) -> bool:
-    """Whether a tile is text or graphics: there, flat runs lie right beside sharp edges."""
-    rows, columns = (length // 8 for length in luma.shape)
-    if not rows or not columns:
-        return True
-    blocks = luma[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8).swapaxes(1, 2).copy()
-    flat = blocks.reshape(-1, 64)
-    sharp = blocks.reshape(-1, 8, 8)[np.ptp(flat, axis=1) > 40 * colour.UNIT]
-    runs = np.count_nonzero(sharp[:, :, 1:] == sharp[:, :, :-1], axis=(1, 2))
-    runs += np.count_nonzero(sharp[:, 1:] == sharp[:, :-1], axis=(1, 2))
-    return bool(np.count_nonzero(runs > 45) > 0.25 * len(sharp))
-
-
-def settings_for(planes: np.ndarray, price: float, effort: Effort) -> Settings:
+def settings_for(price: float, effort: Effort, graphic: bool) -> Settings:
     step = STEP_PER_ROOT_PRICE * colour.UNIT * math.sqrt(price)
     step_code = min(max(round(32 * math.log2(step)), MIN_STEP_CODE), MAX_STEP_CODE)
-    graphic = int(looks_drawn(planes[0]))
-    return Settings(step_code, effort.halvings, graphic | effort.always_copies, graphic, 0)
+    return Settings(step_code, effort.halvings, graphic | effort.always_copies, int(graphic), 0)
 
 
 def padded_like(planes: np.ndarray, larger: np.ndarray) -> np.ndarray:
@@ -86,10 +73,31 @@ def choose_filters(planes: np.ndarray, layers: list[Layer], effort: int) -> list
     return errors.argmin(axis=0).tolist()
 
 
+def is_graphic(planes: np.ndarray, job: Job) -> bool:
+    """Whether to use palettes and copies. They can halve a screenshot's file and cost a photograph
+    some 7%, so where the pixels leave doubt, both ways are tried at the lowest effort."""
+    if "graphic" not in job.memo:
+        verdict = judge_content(planes[0])
+        if verdict is Content.MIXED and job.effort > 1:
+            graphic = _quick_cost(planes, job.price, True) < _quick_cost(planes, job.price, False)
+        else:
+            graphic = verdict is Content.DRAWN
+        job.memo["graphic"] = graphic
+    return job.memo["graphic"]
+
+
+def _quick_cost(planes: np.ndarray, price: float, graphic: bool) -> float:
+    coder, effort = new_coder(LEARN), EFFORTS[0]._replace(smallest=CELL)
+    layers, _ = code_layers(coder, planes, settings_for(price, effort, graphic), effort, price)
+    error = squared_difference(planes, layers[0].planes[:, : planes.shape[1], : planes.shape[2]])
+    return error / colour.UNIT**2 + price * coder.state[COST] / BIT
+
+
 def encode(pixels: np.ndarray, job: Job) -> bytes:
     planes, level = colour.to_planes(pixels), 1 if job.draft else job.effort
     effort, earlier = EFFORTS[level - 1], job.memo.get(str(job.anchor))
-    settings = earlier.settings if earlier else settings_for(planes, job.price, effort)
+    settings = settings_for(job.price, effort, is_graphic(planes, job))
+    settings = earlier.settings if earlier else settings
 
     def write(coder: Coder) -> None:
         code_settings(coder, settings)
