@@ -13,12 +13,14 @@ from fraczip.methods.restoration import (
     LANES,
     MARGIN,
     Filter,
+    Flat,
     block_class,
-    feature,
+    bounds_of,
+    features,
     strengths_at,
 )
 from fraczip.native import kernel
-from fraczip.native.simd import store
+from fraczip.native.simd import permute, ramp, store
 
 CONFIDENCES = np.array([0, 2, 4, 8, 14, 24, 40, 70, 120, 200, 300])
 
@@ -79,14 +81,14 @@ class FilterFit:
 
     def add(self, setup: Filter, original: np.ndarray, weight: float) -> None:
         rows, columns = original.shape[0] // BLOCK, original.shape[1] // LANES * LANES // BLOCK
-        features = np.empty((len(setup.taps) + 1, rows * BLOCK, columns * BLOCK), np.float32)
+        values = np.empty((len(setup.taps) + 1, rows * BLOCK, columns * BLOCK), np.float32)
         classes = np.empty((rows, columns), np.int32)
-        _features(setup, features, classes)
+        _features(setup, restoration.flatten(setup), values, classes)
         error = original - setup.planes[setup.own, MARGIN:-MARGIN, MARGIN:-MARGIN]
-        features[-1] = error[: rows * BLOCK, : columns * BLOCK]
-        blocks = features.reshape(-1, rows, BLOCK, columns, BLOCK).transpose(1, 3, 2, 4, 0)
+        values[-1] = error[: rows * BLOCK, : columns * BLOCK]
+        blocks = values.reshape(-1, rows, BLOCK, columns, BLOCK).transpose(1, 3, 2, 4, 0)
         for number in np.unique(classes):
-            samples = blocks[classes == number].reshape(-1, len(features))
+            samples = blocks[classes == number].reshape(-1, len(values))
             self.moments[number] += weight * (samples.T @ samples)
 
     def solve(self) -> np.ndarray:
@@ -98,13 +100,14 @@ class FilterFit:
 
 
 @kernel
-def _features(setup: Filter, features: np.ndarray, classes: np.ndarray) -> None:
-    for y in range(0, features.shape[1], BLOCK):
-        for x in range(0, features.shape[2], BLOCK):
+def _features(setup: Filter, flat: Flat, out: np.ndarray, classes: np.ndarray) -> None:
+    for y in range(0, out.shape[1], BLOCK):
+        for x in range(0, out.shape[2], BLOCK):
             classes[y // BLOCK, x // BLOCK] = block_class(setup, y + MARGIN, x + MARGIN)
-        for x in range(0, features.shape[2], LANES):
+        for x in range(0, out.shape[2], LANES):
             strengths = strengths_at(setup, y + MARGIN, x + MARGIN)
             for tap in range(setup.taps.shape[0]):
+                bounds = bounds_of(flat, tap, strengths)
                 for row in range(y, y + BLOCK):
-                    values = feature(setup, tap, row + MARGIN, x + MARGIN, strengths)
-                    store(features, (tap, row, x), values)
+                    values = features(flat, tap, (row + MARGIN) * flat.stride + x + MARGIN, bounds)
+                    store(out, (tap, row, x), permute(values, ramp(LANES)))

@@ -14,7 +14,19 @@ import numpy as np
 
 from fraczip.colour import PEAK
 from fraczip.native import inline, kernel
-from fraczip.native.simd import Vector, bit_length, cast, clamp, concat, load, splat, store, total
+from fraczip.native.simd import (
+    Vector,
+    bit_length,
+    cast,
+    clamp,
+    concat,
+    load,
+    permute,
+    ramp,
+    splat,
+    store,
+    total,
+)
 from fraczip.native.threads import run_all
 
 MARGIN = 8  # Around the planes: enough for any tap, and for blocks that overhang the edge.
@@ -37,6 +49,21 @@ class Filter(NamedTuple):
     weights: np.ndarray  # int16 (CLASSES, taps).
 
 
+class Flat(NamedTuple):
+    """A filter's planes in one row, and its taps as distances along that."""
+
+    samples: np.ndarray
+    stride: int
+    taps: np.ndarray  # Rows of (centre, one neighbour, the opposite one, clip).
+
+
+def flatten(setup: Filter) -> Flat:
+    taps, area, stride = setup.taps.T, setup.planes[0].size, setup.planes.shape[2]
+    source, offset = taps[SOURCE] * area, taps[DOWN] * stride + taps[RIGHT]
+    columns = taps[CENTRE] * area, source + offset, source - offset, taps[CLIP]
+    return Flat(setup.planes.reshape(-1), stride, np.stack(columns, axis=1))
+
+
 def diamond(plane: int, radius: int, clip: int) -> list[tuple[int, ...]]:
     """Return the taps within a city-block distance of a pixel, in its own or another plane."""
     return [
@@ -51,7 +78,8 @@ def restore(setup: Filter) -> np.ndarray:
     """Return the restored plane, without the margin."""
     height, width = (length - 2 * MARGIN for length in setup.planes.shape[1:])
     out = np.empty((-(-height // BLOCK) * BLOCK, -(-width // LANES) * LANES), np.int16)
-    run_all(lambda top: _restore_band(setup, top, out), range(0, height, BAND))
+    flat = flatten(setup)
+    run_all(lambda top: _restore_band(setup, flat, top, out), range(0, height, BAND))
     return out[:height, :width]
 
 
@@ -105,34 +133,46 @@ def strengths_at(setup: Filter, y: int, x: int) -> Vector:
 
 
 @inline
-def feature(setup: Filter, tap: int, y: int, x: int, strengths: Vector) -> Vector:
-    planes, taps = setup.planes, setup.taps
-    source, down, right = taps[tap, SOURCE], taps[tap, DOWN], taps[tap, RIGHT]
-    bound = cast(clamp(strengths * taps[tap, CLIP] >> 2, 0, PEAK), np.int16)
-    centre = load(planes, (taps[tap, CENTRE], y, x), LANES)
-    ahead = load(planes, (source, y + down, x + right), LANES) - centre
-    behind = load(planes, (source, y - down, x - right), LANES) - centre
-    return cast(clamp(ahead, -bound, bound) + clamp(behind, -bound, bound), np.int32)
+def two_rows(flat: Flat, at: int) -> Vector:
+    return concat(load(flat.samples, at, LANES), load(flat.samples, at + flat.stride, LANES))
+
+
+@inline
+def bounds_of(flat: Flat, tap: int, strengths: Vector) -> Vector:
+    bounds = cast(clamp(strengths * flat.taps[tap, 3] >> 2, 0, PEAK), np.int16)
+    return concat(bounds, bounds)
+
+
+@inline
+def features(flat: Flat, tap: int, at: int, bounds: Vector) -> Vector:
+    """Return a tap's features for sixteen pixels and the sixteen below them."""
+    centre = two_rows(flat, at + flat.taps[tap, 0])
+    ahead = two_rows(flat, at + flat.taps[tap, 1]) - centre
+    behind = two_rows(flat, at + flat.taps[tap, 2]) - centre
+    return clamp(ahead, -bounds, bounds) + clamp(behind, -bounds, bounds)
 
 
 @kernel
-def _restore_band(setup: Filter, top: int, out: np.ndarray) -> None:
+def _restore_band(setup: Filter, flat: Flat, top: int, out: np.ndarray) -> None:
     weights = setup.weights
     for row in range(top, min(top + BAND, out.shape[0]), BLOCK):
         for column in range(0, out.shape[1], LANES):
             y, x = row + MARGIN, column + MARGIN
             a, b = block_class(setup, y, x), block_class(setup, y, x + 4)
             c, d = block_class(setup, y, x + 8), block_class(setup, y, x + 12)
-            strengths = strengths_at(setup, y, x)
-            sum0 = sum1 = sum2 = sum3 = splat(np.int32(1 << (WEIGHT_BITS - 1)), LANES)
-            for tap in range(setup.taps.shape[0]):
+            strengths, at = strengths_at(setup, y, x), y * flat.stride + x
+            upper = lower = splat(np.int32(1 << (WEIGHT_BITS - 1)), 32)
+            for tap in range(flat.taps.shape[0]):
                 weight = per_block(
                     weights[a, tap], weights[b, tap], weights[c, tap], weights[d, tap]
                 )
-                sum0 += weight * feature(setup, tap, y, x, strengths)
-                sum1 += weight * feature(setup, tap, y + 1, x, strengths)
-                sum2 += weight * feature(setup, tap, y + 2, x, strengths)
-                sum3 += weight * feature(setup, tap, y + 3, x, strengths)
-            for step, change in enumerate((sum0, sum1, sum2, sum3)):
-                pixels = cast(load(setup.planes, (setup.own, y + step, x), LANES), np.int32)
-                store(out, (row + step, column), clamp(pixels + (change >> WEIGHT_BITS), 0, PEAK))
+                both, bounds = concat(weight, weight), bounds_of(flat, tap, strengths)
+                upper += both * cast(features(flat, tap, at, bounds), np.int32)
+                lower += both * cast(features(flat, tap, at + 2 * flat.stride, bounds), np.int32)
+            for step, changes in enumerate((upper, lower)):
+                start = setup.own * setup.planes[0].size + at + 2 * step * flat.stride
+                pixels = clamp(
+                    cast(two_rows(flat, start), np.int32) + (changes >> WEIGHT_BITS), 0, PEAK
+                )
+                store(out, (row + 2 * step, column), permute(pixels, ramp(LANES)))
+                store(out, (row + 2 * step + 1, column), permute(pixels, ramp(LANES) + LANES))

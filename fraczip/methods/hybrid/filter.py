@@ -108,25 +108,18 @@ def apply(planes: np.ndarray, colours: int) -> np.ndarray:
 def _soften_edges(samples: np.ndarray, strengths: np.ndarray, shapes: np.ndarray) -> None:
     """Blocks start on multiples of their own sides, so a shape tells where its edges are."""
     height, width = shapes.shape
-    for y in range(height):
+    for top in range(0, height, CELL):
         for x in range(MARGIN - 8, width - 7, CELL):
-            side = 1 << (shapes[y, x] & 15)
-            if (x - MARGIN) & (side - 1) == 0:
-                _soften(
-                    samples, y * width + x, 1, 1 << (shapes[y, x - 1] & 15), side, strengths[y, x]
-                )
+            before, after = 1 << (shapes[top, x - 1] & 15), 1 << (shapes[top, x] & 15)
+            if (x - MARGIN) & (after - 1) == 0:
+                for y in range(top, min(top + CELL, height)):
+                    _soften(samples, y * width + x, 1, before, after, strengths[top, x])
     for y in range(MARGIN - 8, height - 7, CELL):
-        for x in range(width):
-            side = 1 << (shapes[y, x] >> 4)
-            if (y - MARGIN) & (side - 1) == 0:
-                _soften(
-                    samples,
-                    y * width + x,
-                    width,
-                    1 << (shapes[y - 1, x] >> 4),
-                    side,
-                    strengths[y, x],
-                )
+        for left in range(0, width, CELL):
+            before, after = 1 << (shapes[y - 1, left] >> 4), 1 << (shapes[y, left] >> 4)
+            if (y - MARGIN) & (after - 1) == 0:
+                for x in range(left, min(left + CELL, width)):
+                    _soften(samples, y * width + x, width, before, after, strengths[y, left])
 
 
 @inline
@@ -146,7 +139,7 @@ def _soften(
         for side, direction, start in ((before, -1, at - stride), (after, 1, at)):
             length = min(max(side >> 2, 2 if side > 4 else 1), reach)
             for i in range(length):
-                change = step * (2 * (length - i) - 1) // (4 * length) * direction
+                change = (step * (2 * (length - i) - 1) >> log2(4 * length)) * direction
                 place = start + i * direction * stride
                 samples[place] = min(max(samples[place] - change, 0), PEAK)
 
