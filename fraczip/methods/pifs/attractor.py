@@ -154,7 +154,7 @@ def brightness_of(entry: np.ndarray, domain_sum: int, area: int) -> int:
 
 
 @inline
-def _mapped(domain: Vector, contrast: int, brightness: int) -> Vector:
+def mapped(domain: Vector, contrast: int, brightness: int) -> Vector:
     return clamp(cast(domain, np.int32) * contrast + brightness >> CONTRAST_BITS, 0, PEAK)
 
 
@@ -166,7 +166,7 @@ def _paint_range(
     range_top, range_left, width = entry[TOP], entry[LEFT], entry[WIDTH]
     for y in range(entry[HEIGHT]):
         for x in range(0, width, lanes):
-            pixels = _mapped(load(source, (top + y, left + x), lanes), contrast, brightness)
+            pixels = mapped(load(source, (top + y, left + x), lanes), contrast, brightness)
             store(plane, (range_top + y, range_left + x), pixels)
 
 
@@ -217,7 +217,7 @@ def _paint_overlapped(
             across = _fade(ramp(LANES) + x, width, extra_x)
             for y in range(max(-extra_y, -y0), min(height + extra_y, rows - y0)):
                 weights = across * _fade(splat(np.int32(y), LANES), height, extra_y)
-                pixels = _mapped(
+                pixels = mapped(
                     load(source, (top + y, left + x), LANES), entry[CONTRAST], brightness
                 )
                 value, weight = (0, y0 + y, x0 + x), (1, y0 + y, x0 + x)

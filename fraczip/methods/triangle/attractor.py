@@ -3,10 +3,11 @@
 import numpy as np
 
 from fraczip.colour import PEAK
-from fraczip.methods.pifs.attractor import FULL_WEIGHT, LANES, Iteration, brightness_of
+from fraczip.methods.pifs.attractor import FULL_WEIGHT, LANES, Iteration, brightness_of, mapped
 from fraczip.methods.pifs.maps import CONTRAST, CONTRAST_BITS, HEIGHT, LEFT, MEAN, WIDTH
 from fraczip.methods.pifs.pools import Pools
 from fraczip.methods.triangle.geometry import (
+    AFFINE_BITS,
     AREA,
     Affine,
     Raster,
@@ -18,9 +19,11 @@ from fraczip.methods.triangle.geometry import (
     source_of,
 )
 from fraczip.native import inline, kernel
+from fraczip.native.simd import Vector, bitmask, clamp, load, ramp, select, store
 
 # The overlap is in 256ths of a pixel: this much, and more for each pixel of a triangle's thickness.
 LEAST_OVERLAP, FLAT_OVERLAP, MAPPED_OVERLAP = 48, 38, 12
+NO_DOMAIN = (0, 0, 0, 0, 0, 0)
 
 
 class TriangleAttractor(Iteration[Raster]):
@@ -52,7 +55,7 @@ def _gather(raster: Raster, index: int, pools: Pools, affine: Affine, domain: np
 
 
 @inline
-def _mapped(sample: int, contrast: int, brightness: int) -> int:
+def _mapped_pixel(sample: int, contrast: int, brightness: int) -> int:
     return min(max(sample * contrast + brightness >> CONTRAST_BITS, 0), PEAK)
 
 
@@ -65,12 +68,12 @@ def _paint(raster: Raster, pools: Pools, domain: np.ndarray, plane: np.ndarray) 
             brightness = _gather(raster, index, pools, affine_of(entry, raster.zoom), domain)
         for y in range(*rows_of(raster, index)):
             for x in range(*columns_of(raster, index, y)):
-                plane[y, x] = _mapped(domain[count], contrast, brightness)
+                plane[y, x] = _mapped_pixel(domain[count], contrast, brightness)
                 count += contrast != 0
 
 
 @inline
-def _ramp(entry: np.ndarray, side: int, zoom: int, overlap: int) -> tuple[int, int, int]:
+def _slope(entry: np.ndarray, side: int, zoom: int, overlap: int) -> tuple[int, int, int]:
     """Return (a, b, c): a*y + b*x + c >> 16 rises inwards from 0 to FULL_WEIGHT across a side."""
     (y0, x0), (y1, x1) = corner_of(entry, side), corner_of(entry, (side + 1) % 3)
     down, right = y1 - y0, x1 - x0
@@ -81,8 +84,22 @@ def _ramp(entry: np.ndarray, side: int, zoom: int, overlap: int) -> tuple[int, i
 
 
 @inline
-def _fade(ramp: tuple[int, int, int], y: int, x: int) -> int:
-    return min(max(ramp[0] * y + ramp[1] * x + ramp[2] >> 16, 0), FULL_WEIGHT)
+def _fade(slope: tuple[int, int, int], y: int, x: int) -> Vector:
+    first = min(max(slope[0] * y + slope[1] * x + slope[2], -1 << 30), 1 << 30)
+    return clamp(ramp(LANES) * slope[1] + first >> 16, 0, FULL_WEIGHT)
+
+
+@inline
+def _samples(pools: Pools, affine: Affine, y: int, x: int, scratch: np.ndarray) -> Vector:
+    """Return the domain's pixels for LANES pixels in a row of the range."""
+    atlas, (row, column) = pools.atlas, source_of(affine, y, x)
+    row, column = row + pools.border, column + pools.border
+    is_upright = affine[1] == 0 and affine[4] == 1 << AFFINE_BITS
+    if is_upright and 0 <= row < atlas.shape[0] and 0 <= column <= atlas.shape[1] - LANES:
+        return load(atlas, (row, column), LANES)
+    for lane in range(LANES):
+        scratch[lane] = _sample(pools, affine, y, x + lane)
+    return load(scratch, 0, LANES)
 
 
 @kernel
@@ -90,27 +107,34 @@ def _paint_overlapped(raster: Raster, pools: Pools, domain: np.ndarray, sums: np
     zoom, height, width = raster.zoom, sums.shape[1], sums.shape[2] - LANES
     for index in range(raster.maps.shape[0]):
         entry = raster.maps[index]
-        contrast, affine = entry[CONTRAST], affine_of(entry, zoom)
-        brightness = entry[MEAN] << CONTRAST_BITS
+        contrast, brightness, affine = entry[CONTRAST], entry[MEAN] << CONTRAST_BITS, NO_DOMAIN
         if contrast:
+            affine = affine_of(entry, zoom)
             brightness = _gather(raster, index, pools, affine, domain)
         thickness = 2 * entry[AREA] // max(entry[HEIGHT], entry[WIDTH])
         overlap = (
             LEAST_OVERLAP + thickness * (MAPPED_OVERLAP if contrast else FLAT_OVERLAP)
         ) * zoom
-        first, second = _ramp(entry, 0, zoom, overlap), _ramp(entry, 1, zoom, overlap)
-        third, rim = _ramp(entry, 2, zoom, overlap), overlap + 128 >> 8
+        first, second = _slope(entry, 0, zoom, overlap), _slope(entry, 1, zoom, overlap)
+        third, rim = _slope(entry, 2, zoom, overlap), overlap + 128 >> 8
         top, bottom = rows_of(raster, index)
-        left, right = entry[LEFT] * zoom, (entry[LEFT] + entry[WIDTH]) * zoom
+        left = max(entry[LEFT] * zoom - rim, 0)
+        right = min((entry[LEFT] + entry[WIDTH]) * zoom + rim, width)
         for y in range(max(top - rim, 0), min(bottom + rim, height)):
             start, stop = columns_of(raster, index, y)
-            for x in range(max(left - rim, 0), min(right + rim, width)):
-                weight = _fade(first, y, x) * _fade(second, y, x) * _fade(third, y, x) >> 5
-                weight += start <= x < stop
-                if weight:
-                    sample = _sample(pools, affine, y, x) if contrast else 0
-                    sums[0, y, x] += weight * _mapped(sample, contrast, brightness)
-                    sums[1, y, x] += weight
+            for x in range(left, right, LANES):
+                columns = ramp(LANES) + x
+                weights = _fade(first, y, x) * _fade(second, y, x) * _fade(third, y, x) >> 5
+                weights = select((columns >= start) & (columns < stop), weights + 1, weights)
+                weights = select(columns < right, weights, 0)
+                if not bitmask(weights > 0):
+                    continue
+                samples = (
+                    _samples(pools, affine, y, x, domain) if contrast else load(domain, 0, LANES)
+                )
+                pixels = mapped(samples, contrast, brightness)
+                store(sums, (0, y, x), load(sums, (0, y, x), LANES) + weights * pixels)
+                store(sums, (1, y, x), load(sums, (1, y, x), LANES) + weights)
 
 
 @kernel

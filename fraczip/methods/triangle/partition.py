@@ -34,6 +34,7 @@ from fraczip.methods.triangle.syntax import MOVABLE, RANGE, TOO_LARGE, cut_bits
 SPLIT_BITS = 10  # A range whose error is worth fewer bits is not split...
 MOVE_BITS = 30  # ...or not at other points than the middles.
 
+INDEX_BITS = 29
 ALL_POINTS = slice(POINTS, POINTS + 3)
 
 
@@ -200,9 +201,11 @@ def _joined(generations: list[np.ndarray]) -> np.ndarray:
 
 def _layout_of(tree: np.ndarray) -> Layout:
     """The ranges sweep the plane from the top left, so that each has known neighbours."""
-    ranges = tree[tree[:, POINTS] == 0]
-    sweep = ranges[:, CORNERS : CORNERS + 6].sum(axis=1, dtype=np.int64)
-    return Layout(tree, ranges[np.argsort(sweep, kind="stable")])
+    ranges = np.flatnonzero(tree[:, POINTS] == 0)
+    sweep = np.einsum("ij->i", tree[:, CORNERS : CORNERS + 6], dtype=np.int64)[ranges]
+    # With the index in its low bits each key is unique, and the quickest sort will do.
+    order = np.sort(sweep << INDEX_BITS | ranges) & (1 << INDEX_BITS) - 1
+    return Layout(tree, tree.take(order, axis=0))
 
 
 def _cells_of(layout: Layout) -> np.ndarray:

@@ -37,14 +37,26 @@ UNKNOWN, FLAT, MAPPED = range(3)
 
 
 def freedoms(cells: np.ndarray, min_side: int, max_side: int, free: int) -> np.ndarray:
-    corners = cells[:, CORNERS : CORNERS + 6].reshape(-1, 3, 2)
-    sides = corners - corners[:, [1, 2, 0]]
-    extent, bits = np.abs(sides).max(axis=(1, 2)), np.bitwise_or.reduce(sides, axis=(1, 2))
-    # A cut must leave the corners exact, and a moved one also some halvings after it.
-    halvable = (extent >= 2 * min_side << FRACTION_BITS) & (cells[:, AREA] > 1) & (bits & 1 == 0)
-    movable = halvable & (cells[:, AREA] >= LEAST_MOVABLE_AREA) & (bits & 63 == 0) & bool(free)
-    too_large = (extent > max_side << FRACTION_BITS) & (cells[:, AREA] > 0)
-    return np.select([too_large, movable, halvable], [TOO_LARGE, MOVABLE, HALVABLE], RANGE)
+    result = np.empty(len(cells), np.int64)
+    _freedoms(cells, min_side, max_side, free, result)
+    return result
+
+
+@kernel
+def _freedoms(cells: np.ndarray, min_side: int, max_side: int, free: int, out: np.ndarray) -> None:
+    for index in range(cells.shape[0]):
+        cell, area, extent, bits = cells[index], cells[index, AREA], 0, 0
+        for column in range(6):
+            difference = cell[CORNERS + column] - cell[CORNERS + (column + 2) % 6]
+            extent, bits = max(extent, abs(difference)), bits | difference
+        # A cut must leave the corners exact, and a moved one also some halvings after it.
+        if area and extent > max_side << FRACTION_BITS:
+            out[index] = TOO_LARGE
+        elif area < 2 or extent < 2 * min_side << FRACTION_BITS or bits & 1:
+            out[index] = RANGE
+        else:
+            is_movable = free and area >= LEAST_MOVABLE_AREA and not bits & 63
+            out[index] = MOVABLE if is_movable else HALVABLE
 
 
 def _code_points(
