@@ -14,6 +14,7 @@ from fraczip.methods.pifs.syntax import MapStream
 from fraczip.methods.spec import Frame, Job
 from fraczip.options import make_options
 from fraczip.quality import psnr
+from fraczip.targets import price_of_quality
 
 METHODS = ["quadtree", "hv", "triangle"]
 WIDEST = {
@@ -122,7 +123,7 @@ def test_tolerance_bounds_the_collage_error_of_every_range_that_could_split(meth
 def test_the_widest_search_reads_back_as_written_and_zooms(method):
     pixels = photo(70, 90)
     plane, spec = colour.to_planes(pixels[..., None]), fraczip.methods.METHODS[method]
-    job = Job(spec.resolve(WIDEST[method], 4), 4, 42.0, True, (0, 1), {})
+    job = Job(spec.resolve(WIDEST[method], 4), 4, price_of_quality(75), True, (0, 1), {})
     (written,) = tile.encode_planes(plane, job, *spec.coder().plan(70, 90, job))
     data = fraczip.encode(pixels, method=method, effort=4, params=WIDEST[method])
     partition, style, layout = stored(data)
@@ -167,7 +168,8 @@ def test_more_effort_lowers_error_plus_bits(method):
     for effort in (1, 3, 6):
         data = fraczip.encode(pixels, method=method, quality=20, effort=effort)
         costs.append(
-            np.square(fraczip.decode(data) - pixels.astype(int)).sum() + 280 * 8 * len(data)
+            np.square(fraczip.decode(data) - pixels.astype(int)).sum()
+            + price_of_quality(20) * 8 * len(data)
         )
     assert costs[0] > costs[1] > costs[2]
 
