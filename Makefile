@@ -4,8 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FRACZIP := $(BIN)/fraczip
 SAMPLES := camera astronaut text fern
+IMAGES ?= samples
 
-.PHONY: demo test test-full fuzz lint clean
+.PHONY: demo bench test test-full fuzz lint clean
 .DELETE_ON_ERROR:
 
 demo: $(VENV)/.installed
@@ -13,11 +14,12 @@ demo: $(VENV)/.installed
 	$(FRACZIP) encode $(SAMPLES:%=samples/%.png) --ratio 30 -o demo/ --force
 	$(FRACZIP) decode $(SAMPLES:%=demo/%.fzip) --force
 	$(FRACZIP) decode demo/fern.fzip --scale 2 -o demo/fern-2x.png
-	@set -e; for name in $(SAMPLES); do \
-		echo; echo "$(FRACZIP) compare samples/$$name.png demo/$$name.fzip"; \
-		$(FRACZIP) compare samples/$$name.png demo/$$name.fzip; \
-	done
+	$(FRACZIP) compare samples/ -m hybrid --ratio 30 --html demo/report.html
 	@echo; echo "The restored pictures are in demo/, and their originals in samples/."
+	@echo "To see them beside JPEG, WebP, JPEG 2000 and AVIF, open demo/report.html"
+
+bench: $(VENV)/.installed
+	@$(BIN)/python tools/bench.py "$(IMAGES)" $(OPTIONS)
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m "not slow"

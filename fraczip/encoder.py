@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fraczip import alpha, container, decoder, quality, targets, tiles
+from fraczip import alpha, best, container, decoder, quality, targets, tiles
 from fraczip.errors import UsageError
 from fraczip.methods import METHODS
 from fraczip.methods.spec import Coded, Job
 from fraczip.native.threads import ordered_map, run_all
-from fraczip.options import Options
+from fraczip.options import BEST, Options, Target
 
 # What all tiles together may keep between the tries of a search.
 MEMO_BYTES, MEMO_BYTES_PER_PIXEL = 100 << 20, 3
@@ -34,7 +34,15 @@ def encode(
     progress: Progress | None = None,
     measure: bool = True,
 ) -> Encoded:
-    image = _Image(_checked(pixels), options, chunks or {}, progress)
+    pixels = _checked(pixels)
+    if options.method == BEST:
+
+        def attempt_with(rival: Options) -> targets.Attempt:
+            return targets.Attempt(*encode(pixels, rival, chunks, progress=progress)[:2])
+
+        method, winner = best.choose(pixels, options, attempt_with)
+        return Encoded(*winner, method)
+    image = _Image(pixels, options, chunks or {}, progress)
     kind, value = options.target
     area, drafts = image.pixels[..., 0].size, image.contents.method.drafts
     if kind == "psnr":
@@ -42,11 +50,17 @@ def encode(
     elif kind in ("quality", "params"):
         attempt = image.attempt(targets.Try(targets.price_of_quality(value)))
     else:
-        ceilings = {"size": value, "bpp": value * area / 8, "ratio": image.pixels.size / value}
-        ceiling = int(min(ceilings[kind], 1e15))
-        attempt = targets.fit_size(image.attempt, ceiling, image.fixed_bytes(), area, drafts)
+        most = ceiling(pixels, options.target)
+        attempt = targets.fit_size(image.attempt, most, image.fixed_bytes(), area, drafts)
     psnr = image.psnr(attempt.data) if measure and math.isnan(attempt.psnr) else attempt.psnr
     return Encoded(attempt.data, psnr, options.method)
+
+
+def ceiling(pixels: np.ndarray, target: Target) -> int:
+    """Return the bytes that a size, a bpp or a ratio allows."""
+    (kind, value), area = target, pixels.shape[0] * pixels.shape[1]
+    ceilings = {"size": value, "bpp": value * area / 8, "ratio": pixels.size / value}
+    return int(min(ceilings[kind], 1e15))
 
 
 def _checked(pixels: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from fraczip.methods.spec import Value
 
 __all__ = ["MAX_PIXELS", "Options", "Target", "make_options", "number_in", "parse_size"]
 
+BEST = "best"  # In place of a method: whichever wins at the target.
 DEFAULT_QUALITY = 75
 UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
 
@@ -41,14 +42,18 @@ def make_options(
     psnr: float | None = None,
 ) -> Options:
     name = DEFAULT_METHOD if method is None else method
-    if not isinstance(name, str) or name not in METHODS:
-        raise UsageError(f"there is no method {name!r}; choose from {', '.join(METHODS)}")
+    if not isinstance(name, str) or name not in (*METHODS, BEST):
+        raise UsageError(f"there is no method {name!r}; choose from {', '.join(METHODS)} or {BEST}")
     effort = int(number_in("effort", effort, 1, 9, whole=True))
     if not isinstance(params, Mapping | None):
         raise UsageError("params must map names to values")
-    values = METHODS[name].resolve(params or {}, effort)
-
     target = _target(quality=quality, size=size, bpp=bpp, ratio=ratio, psnr=psnr)
+    if name == BEST:
+        if params:
+            raise UsageError(f"{BEST} takes no parameters, as each belongs to a method; name one")
+        return Options(name, effort, {}, target or Target("quality", DEFAULT_QUALITY))
+
+    values = METHODS[name].resolve(params or {}, effort)
     if target is None:
         given = [p for p in METHODS[name].parameters if (params or {}).get(p.name) is not None]
         settled = any(parameter.settles_size for parameter in given)

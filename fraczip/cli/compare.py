@@ -2,93 +2,117 @@
 
 from __future__ import annotations
 
-import io
-from typing import TYPE_CHECKING, Any
+import os
+from typing import Any
 
 import click
 
-from fraczip.cli import files, parts, terminal
-from fraczip.cli.decode import decode_picture, is_fzip
-from fraczip.errors import UsageError
-from fraczip.images.formats import HEAD_BYTES, identify
+from fraczip.cli import files, parts
+from fraczip.errors import FraczipError, UsageError
+from fraczip.images.formats import IMAGE_SUFFIXES, identify, suffix_of
 
-if TYPE_CHECKING:
-    from fraczip.images.picture import Picture
+_PLOT_SUFFIXES = ("png", "svg", "pdf")
 
 
 @click.command(
     epilog=parts.examples(
-        "fraczip compare photo.png photo.fzip",
-        "fraczip compare photo.png photo.fzip photo.jpg photo.avif --json",
+        "fraczip compare photo.png photo.fzip photo.jpg       # measure these files",
+        "fraczip compare photo.png --size 20k --html report.html",
+        "fraczip compare photo.png -m hybrid -m hv --plot curves.svg",
+        "fraczip compare shoot/ -m hybrid --psnr 38 --csv > rows.csv",
     )
 )
 @click.argument("original", type=parts.PATH)
-@click.argument("candidates", nargs=-1, required=True, type=parts.PATH, metavar="CANDIDATE...")
-@parts.max_pixels_option
+@click.argument("candidates", nargs=-1, type=parts.PATH, metavar="[CANDIDATE...]")
+@click.option(
+    "-m",
+    "--method",
+    "methods",
+    multiple=True,
+    metavar="NAME",
+    shell_complete=parts.complete_method,
+    help="A method to race (default: all). Repeatable.",
+)
+@parts.target_options
+@click.option("-e", "--effort", type=int, metavar="1..9", help="Of our methods (default 5).")
+@click.option("--plot", type=parts.PATH, metavar="FILE", help="Draw curves: .png, .svg or .pdf.")
+@click.option("--html", type=parts.PATH, metavar="FILE", help="Write a page to look at results.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV on stdout.")
 @parts.json_option
+@parts.max_pixels_option
 def compare(
-    original: str, candidates: tuple[str, ...], max_pixels: int | None, as_json: bool
+    original: str,
+    candidates: tuple[str, ...],
+    methods: tuple[str, ...],
+    effort: int | None,
+    plot: str | None,
+    html: str | None,
+    as_csv: bool,
+    as_json: bool,
+    max_pixels: int | None,
+    **target: Any,
 ) -> int:
     """Measure size, PSNR and SSIM against an original.
 
-    A CANDIDATE is a .fzip file or any image.
+    A CANDIDATE is a .fzip file or any image. With none, fraczip's methods race JPEG, WebP,
+    JPEG 2000 and AVIF at one target, on ORIGINAL or on each image under that folder.
     """
-    from fraczip.compare.metrics import score
+    from fraczip.methods import METHODS
+    from fraczip.options import make_options
 
     if (original, *candidates).count(files.STDIO) > 1:
         raise UsageError("standard input can be read only once")
-    try:
-        reference, _ = load(original, max_pixels)
-    except Exception as error:
-        return _failed(original, error, {"image": original} if as_json else None)
-    rows, status = [], 0
-    for name in candidates:
-        row: dict[str, Any] = {"image": original, "name": name}
-        try:
-            rows.append(row | score(reference, *load(name, max_pixels))._asdict())
-        except Exception as error:
-            status = max(status, _failed(name, error, row if as_json else None))
-            continue
-        if as_json:
-            terminal.print_json(rows[-1])
-    if rows and not as_json:
-        _print_table(rows)
-    return status
+    if as_csv and as_json:
+        raise UsageError("give --csv or --json, not both")
+    if candidates and (methods or {effort, *target.values()} != {None}):
+        raise UsageError("-m, -e and a target are for a race; give them without candidates")
+    methods = tuple(dict.fromkeys(methods or METHODS))
+    options = [make_options(name, 5 if effort is None else effort, **target) for name in methods]
+    is_folder = original != files.STDIO and os.path.isdir(original)
+    if is_folder and candidates:
+        raise UsageError(f"{original} is a folder; candidates are measured against one image")
+    images = _images_under(original) if is_folder else [original]
+    plot_suffix = _plot_suffix(plot)
+    _check_outputs([path for path in (plot, html) if path is not None], [*images, *candidates])
 
+    from fraczip.cli.comparing import Request, run
 
-def load(name: str, max_pixels: int | None) -> tuple[Picture, int]:
-    """Return the picture in a .fzip file or an image, and the file's size."""
-    from fraczip.images.read import read_picture
-
-    terminal.silence_library_logs()
-    with files.open_input(name) as stream:
-        data = stream.read(HEAD_BYTES)
-        if is_fzip(data) or identify(data):
-            data += stream.read()
-    if is_fzip(data):
-        return decode_picture(data, max_pixels=max_pixels), len(data)
-    picture = read_picture(io.BytesIO(data), max_pixels=max_pixels)
-    for notice in picture.notices:
-        terminal.notice(name, notice)
-    return picture, len(data)
-
-
-def _failed(name: str, error: Exception, json_row: dict[str, Any] | None) -> int:
-    failure = terminal.Failure.of(error)
-    terminal.report_failure(name, failure, json_row)
-    return failure.status
-
-
-def _print_table(rows: list[dict[str, Any]]) -> None:
-    figures = [
-        (
-            row["name"],
-            f"{row['bytes']:,}",
-            f"{row['bpp']:.3f}",
-            f"{row['ratio']:.1f}",
-            terminal.psnr_text(row["psnr"]),
-            f"{row['ssim']:.4f}",
+    form = "csv" if as_csv else "json" if as_json else "table"
+    return run(
+        Request(
+            original, images, is_folder, candidates, () if candidates else methods,
+            options[0].target, options[0].effort, max_pixels, form, plot, plot_suffix, html,
         )
-        for row in rows
-    ]
-    terminal.print_table([("name", "bytes", "bpp", "ratio", "PSNR", "SSIM"), *figures])
+    )  # fmt: skip
+
+
+def _images_under(folder: str) -> list[str]:
+    from fraczip.cli.plan import Kind, walk
+
+    images = [job.source for job in walk(folder, Kind(identify, IMAGE_SUFFIXES, ""))]
+    if not images:
+        raise FraczipError(f"{folder}: there are no images in it")
+    return images
+
+
+def _plot_suffix(path: str | None) -> str:
+    suffix = suffix_of(path or "") or "png"
+    if suffix not in _PLOT_SUFFIXES:
+        raise UsageError(f"--plot writes .png, .svg or .pdf, not .{suffix}")
+    return suffix
+
+
+def _check_outputs(outputs: list[str], inputs: list[str]) -> None:
+    """Refuse before the work what could not, or must not, be written after it."""
+    from fraczip.cli.plan import identity
+
+    sources = {identity(0 if name == files.STDIO else name) for name in inputs} - {None}
+    for path in outputs:
+        if path in ("", files.STDIO) or os.path.isdir(path):
+            raise UsageError(f"--plot and --html need the name of a file, not {path!r}")
+        if identity(path) in sources:
+            raise FraczipError(f"the output {path} is an input, and is never overwritten")
+        files.check_folder(path)
+    written = [os.path.realpath(path) for path in outputs if not files.is_stream(path)]
+    if len(set(written)) < len(written):
+        raise UsageError("--plot and --html need a file each")

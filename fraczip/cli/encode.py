@@ -32,7 +32,7 @@ _TARGETS = ("quality", "size", "bpp", "ratio", "psnr")
     "--method",
     metavar="NAME",
     shell_complete=parts.complete_method,
-    help="How to code the picture; `fraczip methods` lists the choices.",
+    help="How to code the picture; `fraczip methods` lists the choices, and best tries them.",
 )
 @parts.target_options
 @click.option(

@@ -17,8 +17,9 @@ def examples(*lines: str) -> str:
 
 def complete_method(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
     from fraczip.methods import METHODS
+    from fraczip.options import BEST
 
-    return [name for name in METHODS if name.startswith(start)]
+    return [name for name in (*METHODS, BEST) if name.startswith(start)]
 
 
 def complete_param(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:

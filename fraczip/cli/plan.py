@@ -61,7 +61,7 @@ def _sources(inputs: Sequence[str], recursive: bool, kind: Kind) -> Iterator[tup
         if name == STDIO or not os.path.isdir(name):
             yield Job(name, refusal=_why_absent(name)), os.path.basename(name)
         elif recursive:
-            yield from ((job, os.path.relpath(job.source, name)) for job in _walk(name, kind))
+            yield from ((job, os.path.relpath(job.source, name)) for job in walk(name, kind))
         else:
             yield Job(name, refusal="it is a folder; use -r for the files in it"), ""
 
@@ -75,7 +75,7 @@ def _why_absent(name: str) -> str:
     return ""
 
 
-def _walk(top: str, kind: Kind) -> Iterator[Job]:
+def walk(top: str, kind: Kind) -> Iterator[Job]:
     """Links to folders are not followed, so loops end and nothing outside the tree is visited."""
     unreadable: list[OSError] = []
     for folder, subfolders, names in os.walk(top, onerror=unreadable.append):
@@ -117,16 +117,16 @@ def _refuse_collisions(jobs: list[Job]) -> list[Job]:
 
 
 def _protect_inputs(jobs: list[Job]) -> list[Job]:
-    sources = {_identity(0 if job.source == STDIO else job.source) for job in jobs} - {None}
+    sources = {identity(0 if job.source == STDIO else job.source) for job in jobs} - {None}
     return [
         job._replace(refusal=f"the output {job.output} is an input, and is never overwritten")
-        if _identity(1 if job.output == STDIO else job.output) in sources
+        if identity(1 if job.output == STDIO else job.output) in sources
         else job
         for job in jobs
     ]
 
 
-def _identity(file: str | int) -> tuple[int, int] | None:
+def identity(file: str | int) -> tuple[int, int] | None:
     """Return what a regular file has in common under all of its names."""
     try:
         status = os.stat(file)

@@ -122,13 +122,13 @@ def _strict(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_table(rows: Sequence[Sequence[str]]) -> None:
+def print_table(rows: Sequence[Sequence[str]], put: Callable[[str], None] = print_line) -> None:
     """Print names on the left and figures on the right. The first row is the heading."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     for name, *figures in cells:
         columns = [figure.rjust(width) for figure, width in zip(figures, widths[1:], strict=True)]
-        print_line("  ".join([name + " " * (widths[0] - _width(name)), *columns]))
+        put("  ".join([name + " " * (widths[0] - _width(name)), *columns]))
 
 
 def _width(text: str) -> int:

@@ -1,1 +1,1 @@
-"""Measure how close other pictures are to an original."""
+"""Measure pictures against an original, race the codecs, and show the results."""

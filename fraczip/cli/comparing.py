@@ -1,0 +1,211 @@
+"""The work of `fraczip compare`, once its command line is checked: measure, print and write."""
+
+import io
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from fraczip.cli import files, terminal
+from fraczip.cli.decode import decode_picture, is_fzip
+from fraczip.cli.progress import Progress, progress_bar
+from fraczip.compare import report, results
+from fraczip.compare.metrics import score
+from fraczip.compare.race import Entry, Race, best_first
+from fraczip.compare.results import Comparison
+from fraczip.images.formats import HEAD_BYTES, identify
+from fraczip.images.picture import Picture
+from fraczip.options import Target
+
+
+class Request(NamedTuple):
+    original: str
+    images: Sequence[str]  # The original, or the images under it.
+    is_folder: bool
+    candidates: Sequence[str]
+    methods: Sequence[str]  # Empty if there are candidates.
+    target: Target
+    effort: int
+    max_pixels: int | None
+    form: str  # table, csv or json.
+    plot: str | None
+    plot_suffix: str
+    html: str | None
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return results.RACE_KEYS if self.methods else results.CANDIDATE_KEYS
+
+    @property
+    def draws(self) -> bool:
+        return bool(self.plot or self.html)
+
+
+def run(request: Request) -> int:
+    """Return the exit status. An image that fails does not stop the others."""
+    comparisons, status = [], 0
+    if request.form == "csv":
+        terminal.print_line(results.csv_line([*request.keys, "error"]))
+    with progress_bar("steps", wanted=bool(request.methods) or request.draws) as progress:
+        progress.stage("comparing")
+        steps = _Steps(request, progress)
+        for place, image in enumerate(request.images):
+            steps.begin(place)
+            try:
+                comparison = _compare(request, image, steps)
+            except Exception as error:
+                status = max(status, _report_unread(request, image, terminal.Failure.of(error)))
+                continue
+            status = max(status, _report(request, comparison))
+            comparisons.append(comparison)
+        if comparisons:
+            progress.stage("writing")
+            _conclude(request, comparisons)
+    if status and request.is_folder:
+        failed = len(request.images) - sum(any(e.score for e in c.entries) for c in comparisons)
+        terminal.error(f"{failed} of {terminal.count_text(len(request.images), 'image')} failed")
+    return status
+
+
+def load(name: str, max_pixels: int | None) -> tuple[Picture, int]:
+    """Return the picture in a .fzip file or an image, and the file's size."""
+    from fraczip.images.read import read_picture
+
+    terminal.silence_library_logs()
+    with files.open_input(name) as stream:
+        data = stream.read(HEAD_BYTES)
+        if is_fzip(data) or identify(data):
+            data += stream.read()
+    if is_fzip(data):
+        return decode_picture(data, max_pixels=max_pixels), len(data)
+    picture = read_picture(io.BytesIO(data), max_pixels=max_pixels)
+    for notice in picture.notices:
+        terminal.notice(name, notice)
+    return picture, len(data)
+
+
+class _Steps:
+    """Counts the steps of all races, for the bar."""
+
+    def __init__(self, request: Request, progress: Progress) -> None:
+        entrants = len(request.methods) + 1  # The peers go together.
+        self.each = entrants * (1 + request.draws) + (request.is_folder and not request.draws)
+        self.total, self.done, self.progress = self.each * len(request.images), 0, progress
+
+    def begin(self, image: int) -> None:
+        self.done = image * self.each
+        self.end = self.done + self.each
+
+    def __call__(self) -> None:
+        self.progress(min(self.done, self.end), self.total)
+        self.done += 1
+
+
+def _compare(request: Request, image: str, step: Callable[[], None]) -> Comparison:
+    def kept(picture: Picture | None) -> Picture | None:
+        return report.excerpt(picture, len(request.images)) if picture and request.html else None
+
+    original, _ = load(image, request.max_pixels)
+    race = Race(original, request.effort, step)
+    if request.methods:
+        found = race.run(request.methods, request.target)
+    else:
+        found = _measure(original, request.candidates, request.max_pixels)
+    entries = [entry._replace(picture=kept(entry.picture)) for entry in found]
+    if request.methods:
+        entries = best_first(entries, request.target)
+    curves = race.peer_curves() if request.draws or request.is_folder else {}
+    curves |= {name: race.method_curve(name) for name in request.methods if request.draws}
+    height, width = original.pixels.shape[:2]
+    return Comparison(image, width, height, entries, curves, kept(original))
+
+
+def _measure(original: Picture, names: Sequence[str], max_pixels: int | None) -> Iterator[Entry]:
+    for name in names:
+        try:
+            picture, size = load(name, max_pixels)
+            yield Entry(name, score(original, picture, size), picture)
+        except Exception as error:
+            yield Entry(name, error=terminal.Failure.of(error).cause)
+
+
+def _report_unread(request: Request, image: str, failure: terminal.Failure) -> int:
+    terminal.report_failure(image, failure, {"image": image} if request.form == "json" else None)
+    if request.form == "csv":
+        _print_csv([image, *[None] * (len(request.keys) - 1), failure.cause])
+    return failure.status
+
+
+def _report(request: Request, comparison: Comparison) -> int:
+    """Print one image's rows. A race fails only if no entrant met the target."""
+    failed = [entry for entry in comparison.entries if entry.error]
+    if request.form == "table":
+        _print_table(request, comparison)
+    for entry in comparison.entries:
+        record = results.record(comparison.image, entry, request.keys)
+        if request.form == "json":
+            terminal.print_json(record)
+        elif request.form == "csv":
+            _print_csv([*(record[key] for key in request.keys), entry.error])
+    if request.candidates:
+        for entry in failed:
+            terminal.report_failure(entry.name, terminal.Failure(entry.error), None)
+        return int(bool(failed))
+    if len(failed) == len(comparison.entries):
+        terminal.error(f"{terminal.label(comparison.image)}: no codec met the target")
+        return 1
+    return 0
+
+
+def _print_csv(values: Sequence[object]) -> None:
+    texts = (terminal.printable(value) if isinstance(value, str) else value for value in values)
+    terminal.print_line(results.csv_line(texts))
+
+
+def _print_table(request: Request, comparison: Comparison) -> None:
+    entries = comparison.entries
+    if request.is_folder:
+        terminal.print_line(f"{comparison.image}, {comparison.width}x{comparison.height}")
+    width = max(len(entry.name) for entry in entries) if request.methods else 0
+    if rows := [[e.name.ljust(width), *results.cells(e)] for e in entries if e.score]:
+        terminal.print_table([results.heading(timed=bool(request.methods)), *rows])
+    for entry in entries:
+        if entry.error and request.methods:
+            terminal.print_line(f"{entry.name.ljust(width)}  {entry.error}")
+    if request.is_folder:
+        terminal.print_line()
+
+
+def _conclude(request: Request, comparisons: list[Comparison]) -> None:
+    summary = results.summary(comparisons, request.methods) if request.is_folder else []
+    if summary:
+        say = terminal.print_line if request.form == "table" else terminal.say
+        say(results.SUMMARY_TITLE)
+        terminal.print_table(summary, say)
+    comparisons = [_with_printable_names(comparison) for comparison in comparisons]
+    if request.plot:
+        from fraczip.compare.plot import draw
+
+        files.write_output(request.plot, draw(comparisons, request.plot_suffix))
+    if request.html:
+        title = terminal.printable(terminal.label(request.original))
+        goal = _goal(request.target) if request.methods else ""
+        files.write_output(request.html, report.page(title, goal, comparisons, summary))
+
+
+def _with_printable_names(comparison: Comparison) -> Comparison:
+    entries = [
+        entry._replace(name=terminal.printable(entry.name), error=terminal.printable(entry.error))
+        for entry in comparison.entries
+    ]
+    image = terminal.printable(terminal.label(comparison.image))
+    return comparison._replace(image=image, entries=entries)
+
+
+def _goal(target: Target) -> str:
+    goals = {
+        "psnr": "The smallest file of at least {} dB",
+        "size": "The highest PSNR in at most {} bytes",
+        "bpp": "The highest PSNR in at most {} bits per pixel",
+        "ratio": "The highest PSNR at a ratio of at least {}:1",
+        "quality": "The highest PSNR in the size of the default method's file at quality {}",
+    }
+    return goals[target.kind].format(f"{target.value:,.10g}") + " comes first."
