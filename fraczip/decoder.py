@@ -9,13 +9,16 @@ import numpy as np
 from fraczip import container, tiles
 from fraczip.container import Contents
 from fraczip.errors import FraczipError
-from fraczip.methods.spec import Frame
+from fraczip.methods import METHODS
+from fraczip.methods.spec import Frame, Method
 from fraczip.native.threads import ordered_map
 from fraczip.options import number_in
 from fraczip.tiles import Tile
 
 MAX_ZOOM = 16  # Maps add nothing that can be seen beyond this; the rest of a scale is resampled.
 MAX_ITERATIONS = 1000
+EVERY_FRAME = 16  # Little changes after this many steps, so an animation shows only 32, 64...
+OWN_START = {"surface"}  # These iterate by refining a lattice, which no picture can stand in for.
 
 
 class View(NamedTuple):
@@ -29,28 +32,86 @@ def decode(
     *,
     scale: float = 1,
     iterations: int | None = None,
+    start: np.ndarray | None = None,
     max_pixels: int | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> np.ndarray:
-    scale = number_in("scale", scale, 1e-6, 1e6)
-    if iterations is not None:
-        iterations = int(number_in("iterations", iterations, 0, MAX_ITERATIONS, whole=True))
-    if max_pixels is not None:
-        max_pixels = int(number_in("max_pixels", max_pixels, 1, math.inf))
+    """`start` is any uint8 picture for the first iteration to work on, in place of a grey one."""
     contents = container.read(data)
-    if iterations is not None and not contents.method.iterates:
-        raise FraczipError(f"{contents.method.name} does not iterate; leave out --iterations")
-    width, height = (max(1, math.floor(n * scale + 0.5)) for n in (contents.width, contents.height))
-    container.check_pixels(contents.width, contents.height, max_pixels)
-    container.check_pixels(width, height, max_pixels)
-
-    zoom = min(math.ceil(scale), MAX_ZOOM) if contents.method.zooms else 1
+    width, height = _checked_size(contents, scale, max_pixels)
+    iterations = _checked_iterations(contents.method, iterations, start is not None)
+    # The nearest zoom, and not the next: that would be four times the pixels for a scale of 1.01.
+    zoom = min(max(math.floor(float(scale) + 0.5), 1), MAX_ZOOM) if contents.method.zooms else 1
     try:
-        pixels = _assemble(contents, View(zoom, iterations), progress)
-        pixels = _resized(pixels, width, height)
+        first = None if start is None else _first_picture(start, contents, zoom)
+        pixels = _assemble(contents, View(zoom, iterations, first), progress)
+        pixels = _scaled(pixels, width, height, zoom == 1, progress)
     except MemoryError:
         raise FraczipError(f"there is not enough memory for {width}x{height} pixels") from None
     return pixels[..., 0] if contents.channels == 1 else pixels
+
+
+def frames(
+    data: bytes,
+    *,
+    iterations: int,
+    scale: float = 1,
+    start: np.ndarray | None = None,
+    max_pixels: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Iterator[np.ndarray]:
+    """Yield the picture after 0, 1, 2... steps, and last after `iterations` of them."""
+    contents = container.read(data)
+    width, height = _checked_size(contents, scale, max_pixels)
+    _checked_iterations(contents.method, iterations, start is not None)
+    counts = [n for n in range(iterations) if n <= EVERY_FRAME or n.bit_count() == 1]
+    counts.append(iterations)
+    try:
+        container.check_pixels(width, height * len(counts), max_pixels)
+    except FraczipError:
+        raise FraczipError(
+            f"{len(counts)} frames of {width}x{height} are over the limit of pixels; "
+            "lower --scale or --iterations, or raise --max-pixels"
+        ) from None
+    for done, count in enumerate(counts, 1):
+        yield decode(data, scale=scale, iterations=count, start=start, max_pixels=max_pixels)
+        if progress:
+            progress(done, len(counts))
+
+
+def _checked_size(contents: Contents, scale: float, max_pixels: int | None) -> tuple[int, int]:
+    scale = number_in("scale", scale, 1e-6, 1e6)
+    if max_pixels is not None:
+        max_pixels = int(number_in("max_pixels", max_pixels, 1, math.inf))
+    width, height = (max(1, math.floor(n * scale + 0.5)) for n in (contents.width, contents.height))
+    container.check_pixels(contents.width, contents.height, max_pixels)
+    container.check_pixels(width, height, max_pixels)
+    return width, height
+
+
+def _checked_iterations(method: Method, iterations: int | None, has_start: bool) -> int | None:
+    if iterations is not None:
+        iterations = int(number_in("iterations", iterations, 0, MAX_ITERATIONS, whole=True))
+    given = ["--iterations"] * (iterations is not None) + ["--start"] * has_start
+    if given and not method.iterates:
+        others = ", ".join(name for name, other in METHODS.items() if other.iterates)
+        raise FraczipError(
+            f"{method.name} does not iterate; leave out {' and '.join(given)}, "
+            f"or encode with one of {others}"
+        )
+    if has_start and method.name in OWN_START:
+        raise FraczipError(f"{method.name} starts from the points it stores; leave out --start")
+    return iterations
+
+
+def _first_picture(start: np.ndarray, contents: Contents, zoom: int) -> np.ndarray:
+    from fraczip.images.picture import flatten, grey_to_rgb
+    from fraczip.images.resize import resize
+
+    pixels = grey_to_rgb(resize(flatten(start), contents.width * zoom, contents.height * zoom))
+    if contents.colours == 1:
+        return (pixels.sum(axis=2, dtype=np.uint16, keepdims=True) // 3).astype(np.uint8)
+    return pixels
 
 
 def colour_tiles(contents: Contents, view: View) -> Iterator[tuple[Tile, np.ndarray]]:
@@ -125,7 +186,7 @@ def _assemble(
         if progress:
             progress(done, contents.tile_count)
     if contents.has_alpha:
-        pixels[..., -1:] = _resized(_alpha_plane(contents), width, height)
+        pixels[..., -1:] = _scaled(_alpha_plane(contents), width, height, True, None)
     return pixels
 
 
@@ -141,9 +202,15 @@ def _alpha_plane(contents: Contents) -> np.ndarray:
     return plane
 
 
-def _resized(pixels: np.ndarray, width: int, height: int) -> np.ndarray:
+def _scaled(
+    pixels: np.ndarray,
+    width: int,
+    height: int,
+    add_detail: bool,
+    progress: Callable[[int, int], None] | None,
+) -> np.ndarray:
     if pixels.shape[:2] == (height, width):
         return pixels
-    from fraczip.images.resize import resize
+    from fraczip.scaling import rescale
 
-    return resize(pixels, width, height).reshape(height, width, -1)
+    return rescale(pixels, width, height, add_detail, progress)
