@@ -10,19 +10,25 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 import click
 
 from fraczip.cli import files, parts, terminal
-from fraczip.errors import UsageError
+from fraczip.errors import FraczipError, UsageError
 from fraczip.images.formats import WRITABLE, Format, suffix_of
 
 if TYPE_CHECKING:
-    from fraczip.cli.batch import Converted
+    import numpy as np
+
+    from fraczip.cli.batch import Converted, Settings
+    from fraczip.cli.plan import Kind
     from fraczip.cli.progress import Progress
     from fraczip.images.picture import Picture
+
+_ANIMATED = ("gif", "webp")
 
 
 @click.command(
     epilog=parts.examples(
         "fraczip decode photo.fzip                     # writes photo.png",
         "fraczip decode photo.fzip --scale 2 -o big.jpg",
+        "fraczip decode maps.fzip --iterations 8 --start cat.png -o steps.gif",
         "fraczip decode photo.fzip -o - --format ppm | pnmflip -lr > mirrored.ppm",
         "fraczip decode -r packed/ -o restored/",
     )
@@ -39,11 +45,22 @@ if TYPE_CHECKING:
     "--iterations",
     type=click.IntRange(min=0),
     metavar="N",
-    help="Stop a method that iterates after N steps.",
+    help="Stop a method that iterates after N steps. A GIF or WebP shows each step.",
+)
+@click.option(
+    "--start",
+    type=parts.PATH,
+    metavar="IMAGE",
+    help="Iterate from this picture, and not from grey.",
 )
 @parts.batch_options
 def decode(
-    suffix: str | None, scale: float, iterations: int | None, max_pixels: int | None, **shared: Any
+    suffix: str | None,
+    scale: float,
+    iterations: int | None,
+    start: str | None,
+    max_pixels: int | None,
+    **shared: Any,
 ) -> int:
     """Restore .fzip files to images.
 
@@ -56,10 +73,17 @@ def decode(
         raise UsageError(f"--scale must be a number above 0, not {scale:g}")
     settings = batch.Settings(**shared)
     suffix = suffix or _suffix_for(settings.output)
-    how = {"scale": scale, "iterations": iterations, "max_pixels": max_pixels}
-    return batch.run(
-        settings, Kind(is_fzip, {"fzip"}, suffix), partial(_convert, WRITABLE[suffix], how)
-    )
+    kind = Kind(is_fzip, {"fzip"}, suffix)
+    how: dict[str, Any] = {"scale": scale, "iterations": iterations, "max_pixels": max_pixels}
+    if start is not None:
+        try:
+            how["start"] = _read_start(start, settings, kind, max_pixels)
+        except Exception as error:
+            failure = terminal.Failure.of(error)
+            terminal.report_failure(start, failure, {"input": start} if settings.as_json else None)
+            return failure.status
+    convert = _animate if iterations is not None and suffix in _ANIMATED else _convert
+    return batch.run(settings, kind, partial(convert, WRITABLE[suffix], how))
 
 
 def is_fzip(head: bytes) -> bool:
@@ -83,20 +107,61 @@ def _suffix_for(output: str | None) -> str:
     return suffix if suffix in WRITABLE and not os.path.isdir(output or "") else "png"
 
 
+def _read_start(name: str, settings: Settings, kind: Kind, max_pixels: int | None) -> np.ndarray:
+    from fraczip.cli.plan import plan
+    from fraczip.images.read import read_picture
+
+    if name == files.STDIO and name in settings.inputs:
+        raise UsageError("it cannot hold both an INPUT and --start")
+    with files.open_input(name) as stream:
+        for job in plan(settings.inputs, settings.output, settings.recursive, kind):
+            if os.path.isfile(job.output) and os.path.samestat(
+                os.stat(job.output), os.fstat(stream.fileno())
+            ):
+                raise FraczipError("it is both --start and an output; give -o another name")
+        terminal.silence_library_logs()
+        return read_picture(stream, max_pixels=max_pixels).pixels
+
+
+def _animate(
+    target: Format, how: dict[str, Any], stream: BinaryIO, progress: Progress
+) -> Converted:
+    from fraczip import container, decoder
+    from fraczip.images.animation import write_animation
+    from fraczip.images.picture import Picture
+    from fraczip.metadata import from_chunks
+
+    progress.stage("iterating")
+    data = files.read_fzip(stream)
+    metadata = from_chunks(container.read(data).chunks)
+    frames = (
+        Picture(pixels, metadata) for pixels in decoder.frames(data, progress=progress, **how)
+    )
+    data, last = write_animation(frames, target)
+    return _converted(data, target, last.pixels.shape, last.notices, " animation")
+
+
 def _convert(
     target: Format, how: dict[str, Any], stream: BinaryIO, progress: Progress
 ) -> Converted:
-    from fraczip.cli.batch import Converted
     from fraczip.images.write import fit_picture, prepare_file
 
     progress.stage("decoding")
     picture = decode_picture(files.read_fzip(stream), progress=progress, **how)
     progress.stage("writing")
     picture = fit_picture(picture, target)
-    (height, width), notices = picture.pixels.shape[:2], picture.notices
+    shape, notices = picture.pixels.shape, picture.notices
     make_file = prepare_file(picture, target)
     del picture  # Pillow has its own copy now, and the file may be as large again.
-    data = make_file()
+    return _converted(make_file(), target, shape, notices)
+
+
+def _converted(
+    data: bytes, target: Format, shape: tuple[int, ...], notices: tuple[str, ...], noun: str = ""
+) -> Converted:
+    from fraczip.cli.batch import Converted
+
+    height, width = shape[:2]
     record = {"format": target.name.lower(), "width": width, "height": height, "bytes": len(data)}
-    summary = f"{width}x{height} {target.name}, {terminal.size_text(len(data))}"
+    summary = f"{width}x{height} {target.name}{noun}, {terminal.size_text(len(data))}"
     return Converted(data, record, summary, notices)

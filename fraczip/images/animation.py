@@ -24,5 +24,7 @@ def write_animation(frames: Iterable[Picture], target: Format) -> tuple[bytes, P
         settings = save_settings(last, target) | {"duration": durations, "loop": 0}
         if target.name == "GIF" and has_alpha(last.pixels):
             settings["disposal"] = _RESTORE_BACKGROUND
-        images[0].save(file, target.pillow_name, save_all=True, append_images=images[1:], **settings)
+        images[0].save(
+            file, target.pillow_name, save_all=True, append_images=images[1:], **settings
+        )
     return file.getvalue(), last

@@ -80,7 +80,9 @@ def _legend(anatomy: Anatomy) -> tuple[str, list[Row]]:
 
 def _bytes(spending: Mapping[str, int]) -> tuple[str, list[Row]]:
     size = sum(spending.values())
-    return "Bytes", [(name, f"{n:,} ({n / size:.1%})", n / size, BAR) for name, n in spending.items()]
+    return "Bytes", [
+        (name, f"{n:,} ({n / size:.1%})", n / size, BAR) for name, n in spending.items()
+    ]
 
 
 def _sheets_title(anatomy: Anatomy) -> str:

@@ -86,14 +86,20 @@ def _write_here(picture: Picture, target: Format) -> bytes:
 
 
 def _prepare_here(picture: Picture, target: Format) -> Callable[[], bytes]:
-    with _named_errors(target):
-        settings = _metadata_settings(picture.metadata, target, picture.pixels)
-        image = _to_image(picture.pixels, target)
-    return partial(_save, image, target, _SETTINGS.get(target.name, {}) | settings)
+    with named_errors(target):
+        settings = save_settings(picture, target)
+        image = to_image(picture.pixels, target)
+    return partial(_save, image, target, settings)
+
+
+def save_settings(picture: Picture, target: Format) -> dict[str, Any]:
+    """Return Pillow's arguments for saving a fitted picture."""
+    metadata = _metadata_settings(picture.metadata, target, picture.pixels)
+    return _SETTINGS.get(target.name, {}) | metadata
 
 
 @contextlib.contextmanager
-def _named_errors(target: Format) -> Iterator[None]:
+def named_errors(target: Format) -> Iterator[None]:
     try:
         yield
     except MemoryError:
@@ -126,7 +132,7 @@ def _pnm(pixels: np.ndarray) -> bytes:
     return header.encode() + np.ascontiguousarray(pixels).data
 
 
-def _to_image(pixels: np.ndarray, target: Format) -> Image.Image:
+def to_image(pixels: np.ndarray, target: Format) -> Image.Image:
     from PIL import Image
 
     if target.name == "GIF" and has_alpha(pixels):
@@ -136,7 +142,7 @@ def _to_image(pixels: np.ndarray, target: Format) -> Image.Image:
 
 def _save(image: Image.Image, target: Format, settings: dict[str, Any]) -> bytes:
     file = io.BytesIO()
-    with _named_errors(target):
+    with named_errors(target):
         image.save(file, target.pillow_name, **settings)
     return file.getvalue()
 
