@@ -9,13 +9,13 @@ import numpy as np
 from fraczip import container, tiles
 from fraczip.container import Contents
 from fraczip.errors import FraczipError
-from fraczip.methods import METHODS
 from fraczip.methods.spec import Frame, Method
 from fraczip.native.threads import ordered_map
 from fraczip.options import number_in
 from fraczip.tiles import Tile
 
-MAX_ZOOM = 16  # Maps add nothing that can be seen beyond this; the rest of a scale is resampled.
+MAX_ZOOM = 16  # Maps add nothing that can be seen beyond this; `scaling` does the rest.
+MAX_ZOOMED_TILE = 1 << 25  # Pixels. A method needs some tens of bytes for each.
 MAX_ITERATIONS = 1000
 EVERY_FRAME = 16  # Little changes after this many steps, so an animation shows only 32, 64...
 OWN_START = {"surface"}  # These iterate by refining a lattice, which no picture can stand in for.
@@ -40,12 +40,12 @@ def decode(
     contents = container.read(data)
     width, height = _checked_size(contents, scale, max_pixels)
     iterations = _checked_iterations(contents.method, iterations, start is not None)
-    # The nearest zoom, and not the next: that would be four times the pixels for a scale of 1.01.
-    zoom = min(max(math.floor(float(scale) + 0.5), 1), MAX_ZOOM) if contents.method.zooms else 1
+    zoom = _zoom_for(contents, float(scale))
+    add_detail = zoom == 1 or float(scale) > 1.5 * zoom
     try:
         first = None if start is None else _first_picture(start, contents, zoom)
         pixels = _assemble(contents, View(zoom, iterations, first), progress)
-        pixels = _scaled(pixels, width, height, zoom == 1, progress)
+        pixels = _scaled(pixels, width, height, add_detail, progress)
     except MemoryError:
         raise FraczipError(f"there is not enough memory for {width}x{height} pixels") from None
     return pixels[..., 0] if contents.channels == 1 else pixels
@@ -89,15 +89,23 @@ def _checked_size(contents: Contents, scale: float, max_pixels: int | None) -> t
     return width, height
 
 
+def _zoom_for(contents: Contents, scale: float) -> int:
+    """Return the nearest whole factor. The next would be four times the pixels for 1.01."""
+    if not contents.method.zooms or scale < 1.5:
+        return 1
+    grid = tiles.grid(contents.height, contents.width, contents.tile_side)
+    affordable = math.isqrt(MAX_ZOOMED_TILE // max(tile.height * tile.width for tile in grid))
+    return max(min(math.floor(scale + 0.5), MAX_ZOOM, affordable), 1)
+
+
 def _checked_iterations(method: Method, iterations: int | None, has_start: bool) -> int | None:
     if iterations is not None:
         iterations = int(number_in("iterations", iterations, 0, MAX_ITERATIONS, whole=True))
     given = ["--iterations"] * (iterations is not None) + ["--start"] * has_start
     if given and not method.iterates:
-        others = ", ".join(name for name, other in METHODS.items() if other.iterates)
         raise FraczipError(
             f"{method.name} does not iterate; leave out {' and '.join(given)}, "
-            f"or encode with one of {others}"
+            "or encode with a method that does, such as quadtree"
         )
     if has_start and method.name in OWN_START:
         raise FraczipError(f"{method.name} starts from the points it stores; leave out --start")

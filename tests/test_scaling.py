@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from pictures import checkerboard, encode_tiled, noise, photo, sample
 
 import fraczip
-from fraczip import doubling, scaling
+from fraczip import decoder, doubling, scaling
 from fraczip.images.resize import resize
 from fraczip.methods import METHODS
 from fraczip.native import threads
@@ -128,6 +128,13 @@ def test_any_scale_of_any_picture(method):
         assert psnr(resize(plain, *size), fraczip.decode(data, scale=scale)) > 28
     with pytest.raises(fraczip.FraczipError, match="260x140"):
         fraczip.decode(data, scale=2, max_pixels=30_000)
+
+
+def test_a_tile_too_large_to_zoom_is_doubled_instead(monkeypatch):
+    data = fraczip.encode(photo(32, 32, 3), method="quadtree")
+    twice = fraczip.decode(data, scale=2)
+    monkeypatch.setattr(decoder, "MAX_ZOOMED_TILE", 80 * 80)
+    assert_array_equal(fraczip.decode(data, scale=4), rescale(twice, 128, 128))
 
 
 def test_a_fractional_scale_holds_no_doubled_picture(monkeypatch):
