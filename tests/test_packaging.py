@@ -1,4 +1,4 @@
-"""Installed outside the checkout, the command still encodes and decodes."""
+"""Installed outside the checkout, the command still runs every method."""
 
 import os
 import shutil
@@ -11,6 +11,7 @@ import pytest
 from cli_support import ROOT, photo, save
 from PIL import Image
 
+from fraczip.methods import METHODS
 from fraczip.quality import psnr
 
 pytestmark = pytest.mark.slow
@@ -40,6 +41,8 @@ def test_an_installed_copy_works(source, tmp_path):
     venv.create(tmp_path / "venv", with_pip=True)
     call(scripts / "pip", "install", "--no-compile", requirement, folder=tmp_path)
     save(tmp_path / "a.png", photo(3, 64, 64))
-    for arguments in ("encode a.png --psnr 28", "decode a.fzip -o b.png", "compare a.png b.png"):
-        call(scripts / "fraczip", *arguments.split(), folder=tmp_path)
-    assert psnr(photo(3, 64, 64), np.array(Image.open(tmp_path / "b.png"))) >= 28
+    for method in METHODS:
+        for arguments in (f"encode a.png -f -m {method} --psnr 28", "decode a.fzip -o b.png"):
+            call(scripts / "fraczip", *arguments.split(), folder=tmp_path)
+        assert psnr(photo(3, 64, 64), np.array(Image.open(tmp_path / "b.png"))) >= 28
+    call(scripts / "fraczip", "compare", "a.png", "b.png", folder=tmp_path)
