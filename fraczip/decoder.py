@@ -18,7 +18,6 @@ MAX_ZOOM = 16  # Maps add nothing that can be seen beyond this; `scaling` does t
 MAX_ZOOMED_TILE = 1 << 25  # Pixels. A method needs some tens of bytes for each.
 MAX_ITERATIONS = 1000
 EVERY_FRAME = 16  # Little changes after this many steps, so an animation shows only 32, 64...
-OWN_START = {"surface"}  # These iterate by refining a lattice, which no picture can stand in for.
 
 
 class View(NamedTuple):
@@ -107,7 +106,7 @@ def _checked_iterations(method: Method, iterations: int | None, has_start: bool)
             f"{method.name} does not iterate; leave out {' and '.join(given)}, "
             "or encode with a method that does, such as quadtree"
         )
-    if has_start and method.name in OWN_START:
+    if has_start and method.has_own_start:
         raise FraczipError(f"{method.name} starts from the points it stores; leave out --start")
     return iterations
 

@@ -133,7 +133,7 @@ def test_any_start_leads_to_the_same_picture(method, channels, start_channels):
     data = packed(method, photo(48, 64, channels))
     save("start.png", noise(20, 31, start_channels))
     result = run("decode", "a.fzip", "--start", "start.png", "--scale", 2)
-    if not METHODS[method].iterates or method in decoder.OWN_START:
+    if not METHODS[method].iterates or METHODS[method].has_own_start:
         result.refused(1, method, "leave out --start")
         return
     assert psnr(fraczip.decode(data, scale=2), np.array(Image.open("a.png"))) > 30

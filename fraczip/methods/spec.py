@@ -153,9 +153,10 @@ class Method(NamedTuple):
     package: str
     parameters: tuple[Parameter, ...] = ()
     tile_side: int = 1024
-    iterates: bool = False
-    zooms: bool = False
-    drafts: bool = False
+    iterates: bool = False  # Whether it takes `Frame.iterations`...
+    has_own_start: bool = False  # ...but not `Frame.start`.
+    zooms: bool = False  # Whether it takes `Frame.zoom`.
+    drafts: bool = False  # Whether it takes `Job.draft` and `Job.anchor`.
     # The size of one tile in the code of the method's paper, where the parameters settle that.
     paper_bytes: Callable[[Frame], float | None] | None = None
 

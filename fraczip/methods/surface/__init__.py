@@ -62,5 +62,6 @@ METHOD = Method(
     ),
     tile_side=2048,
     iterates=True,
+    has_own_start=True,
     zooms=True,
 )
