@@ -12,8 +12,8 @@ import training
 
 from fraczip import colour
 from fraczip.entropy.coder import TALLY, new_coder
-from fraczip.methods import METHODS, restoration
-from fraczip.methods.pifs import smoothing, tile
+from fraczip.methods import METHODS, restoration, smoothing
+from fraczip.methods.pifs import tile
 from fraczip.methods.pifs.pools import new_pools
 from fraczip.methods.pifs.syntax import ISOMETRIES, MAP_CONTEXTS, POOLS, MapStream
 from fraczip.methods.spec import Job

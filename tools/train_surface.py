@@ -14,8 +14,7 @@ from scipy.ndimage import convolve1d
 
 from fraczip import colour
 from fraczip.entropy.coder import TALLY, new_coder
-from fraczip.methods import METHODS, restoration
-from fraczip.methods.pifs import smoothing
+from fraczip.methods import METHODS, restoration, smoothing
 from fraczip.methods.spec import Job
 from fraczip.methods.surface import coder, polish, syntax
 from fraczip.methods.surface.model import Style

@@ -14,8 +14,8 @@ from fraczip.methods.pifs.exhaustive import Matches, no_matches
 from fraczip.methods.pifs.grid import Grid, GridCode, Levels, attractor_of, range_moments
 from fraczip.methods.pifs.grid_syntax import code_means, new_stream
 from fraczip.methods.pifs.panels import Source
-from fraczip.methods.pifs.smoothing import squared_error
 from fraczip.methods.spec import Job
+from fraczip.quality import squared_difference
 
 SIDES = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64)
 NEARLY = 0.04  # A side contends if its error plus bits are within this part of the best side's.
@@ -86,7 +86,7 @@ class Cover(ABC):
         # The search saw the original's domains, not the attractor's, which may be far worse.
         if mapped.any():
             decoded = attractor_of(code)
-            if squared_error(self.plane.samples, decoded) >= self.flat_error(price):
+            if squared_difference(self.plane.samples, decoded) >= self.flat_error(price):
                 code.contrasts[:] = 0
         return code
 

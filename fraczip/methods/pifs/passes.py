@@ -12,7 +12,7 @@ import numpy as np
 
 from fraczip import colour
 from fraczip.entropy.coder import BIT, COST, LEARN, new_coder
-from fraczip.methods.pifs import smoothing
+from fraczip.methods import smoothing
 from fraczip.methods.pifs.feedback import wishes_of
 from fraczip.methods.pifs.maps import CONTRAST, MEAN
 from fraczip.methods.pifs.partition import Layout, Partition

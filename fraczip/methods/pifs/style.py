@@ -7,6 +7,7 @@ from fraczip.colour import UNIT
 from fraczip.entropy.coder import Coder
 from fraczip.entropy.fields import code_fields
 from fraczip.errors import DAMAGED_BODY, FormatError
+from fraczip.methods.octaves import MAX_OCTAVES, from_octaves, to_octaves
 from fraczip.methods.pifs.pools import POOL_SETS, Kind
 from fraczip.methods.pifs.syntax import Quantisers
 from fraczip.methods.spec import Frame, Job
@@ -42,15 +43,6 @@ class Style(NamedTuple):
 STYLE_BITS = (7, 1, 2, 2, 1)
 
 
-def from_octaves(eighths: int) -> int:
-    """Return about 2 ** (eighths / 8), in integers."""
-    return (8 + eighths % 8) << (eighths // 8) >> 3
-
-
-def to_octaves(value: float) -> int:
-    return min(max(round(8 * math.log2(max(value, 1))), 0), 103)
-
-
 def follows_paper(job: Job) -> bool:
     """Whether the user asked for one of the paper's encoders in place of error plus bits."""
     return job.params["tolerance"] is not None or job.params["maps"] is not None
@@ -79,4 +71,4 @@ def choose_style(job: Job, pool_set: int = 0) -> Style:
 
 def code_style(coder: Coder, style: Style | None = None) -> Style:
     read = Style(*code_fields(coder, STYLE_BITS, style))
-    return read._replace(coarseness=min(read.coarseness, 103))
+    return read._replace(coarseness=min(read.coarseness, MAX_OCTAVES))

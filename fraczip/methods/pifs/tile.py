@@ -7,7 +7,7 @@ import numpy as np
 from fraczip import colour
 from fraczip.entropy.coder import Coder, new_reader, write_stream
 from fraczip.entropy.fields import code_fields
-from fraczip.methods.pifs import smoothing
+from fraczip.methods import smoothing
 from fraczip.methods.pifs.partition import Layout, Partition
 from fraczip.methods.pifs.passes import PlaneCode, PlaneEncoder
 from fraczip.methods.pifs.pools import new_pools

@@ -19,8 +19,7 @@ from fraczip.entropy.coder import (
 )
 from fraczip.entropy.fields import code_fields
 from fraczip.errors import DAMAGED_BODY, FormatError, UsageError
-from fraczip.methods import restoration
-from fraczip.methods.pifs import smoothing
+from fraczip.methods import restoration, smoothing
 from fraczip.methods.spec import Coded, Frame, Job, Params
 from fraczip.methods.surface import paper, polish, search, steps, tree
 from fraczip.methods.surface.heights import Fit
@@ -28,6 +27,7 @@ from fraczip.methods.surface.model import Level, Style, new_levels
 from fraczip.methods.surface.seams import close_seams
 from fraczip.methods.surface.syntax import CONTEXTS, code_plane
 from fraczip.native.threads import run_all
+from fraczip.quality import squared_difference
 from fraczip.tables import trained_models
 
 MARGIN = restoration.MARGIN
@@ -105,7 +105,7 @@ def fit_plane(plane: np.ndarray, index: int, style: Style, job: Job) -> list[Lev
     def cost(levels: list[Level]) -> float:
         coder = new_coder(LEARN)
         lattice = code_plane(coder, start_models(style, index), style, levels)[-1]
-        error = smoothing.squared_error(plane, cropped(lattice, *plane.shape))
+        error = squared_difference(plane, cropped(lattice, *plane.shape))
         return error / colour.UNIT**2 + job.price * take_cost(coder) / BIT
 
     surfaces = surfaces_for(plane, style, job)

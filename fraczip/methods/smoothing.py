@@ -1,10 +1,11 @@
-"""The block-map methods' use of the restoration filter."""
+"""The restoration filter with one strength per plane, as the block maps and `surface` use it."""
 
 import numpy as np
 
 from fraczip.methods import restoration
-from fraczip.methods.pifs.style import from_octaves, to_octaves
+from fraczip.methods.octaves import MAX_OCTAVES, from_octaves, to_octaves
 from fraczip.methods.restoration import Filter, diamond, restore
+from fraczip.quality import squared_difference
 from fraczip.tables import table
 
 STRENGTH_BITS = 7
@@ -27,16 +28,12 @@ def with_strengths(planes: list[np.ndarray], strengths: list[int]) -> np.ndarray
     stacked = np.empty((2 * len(planes), *planes[0].shape), np.int16)
     for index, (plane, strength) in enumerate(zip(planes, strengths, strict=True)):
         stacked[index] = plane
-        stacked[len(planes) + index] = from_octaves(min(strength, 103)) if strength else 0
+        stacked[len(planes) + index] = from_octaves(min(strength, MAX_OCTAVES)) if strength else 0
     return stacked
 
 
-def squared_error(a: np.ndarray, b: np.ndarray) -> int:
-    return int(np.square(a - b, dtype=np.int32).sum(dtype=np.int64))
-
-
 def natural_strength(original: np.ndarray, decoded: np.ndarray) -> int:
-    return to_octaves(2 * np.sqrt(squared_error(original, decoded) / original.size))
+    return to_octaves(2 * np.sqrt(squared_difference(original, decoded) / original.size))
 
 
 def filtered_luma(original: np.ndarray, decoded: np.ndarray, tables: str) -> np.ndarray:
@@ -50,7 +47,7 @@ def choose_strengths(originals: np.ndarray, decoded: list[np.ndarray], tables: s
     planes = restoration.with_margin(with_strengths(decoded, strengths))
     for index, original in enumerate(originals):
         restored = restore(filter_for(planes, index, tables))
-        if squared_error(original, restored) >= squared_error(original, decoded[index]):
+        if squared_difference(original, restored) >= squared_difference(original, decoded[index]):
             strengths[index] = 0
     return strengths
 
