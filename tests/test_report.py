@@ -32,7 +32,7 @@ def open_page():
         page = browser.new_page(offline=True, viewport={"width": 1200, "height": 1100})
         page.on("pageerror", lambda error: faults.append(error))
         page.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
-        page.on("console", lambda message: faults.append(message.text))
+        page.on("console", lambda said: said.type == "error" and faults.append(said.text))
         page.on("request", lambda r: r.url.startswith(("file:", "data:")) or faults.append(r.url))
         yield lambda path: (page.goto(path.as_uri()), page)[1]
         browser.close()

@@ -18,6 +18,7 @@ from fraczip.images.peers import PEERS
 from fraczip.methods import METHODS
 
 _STYLE = {"text.parse_math": False, "svg.hashsalt": "fraczip"}  # A name's $ stays a $.
+_PEERS_REACH = 4  # A peer's curve is cut off at this many times fewer bits than anything else.
 _COLOURS = ("#d62728", "#1f77b4", "#2ca02c", "#9467bd", "#8c564b", "#e377c2", "#ff7f0e", "#17becf")
 _PEER_STYLES = (("grey", ":", "v"), ("grey", "-.", "^"), ("grey", "--", "D"), ("black", "--", "s"))
 
@@ -47,12 +48,26 @@ def _draw_one(
     colour, dashes, marker = _style(name, place)
     curve = _mean(comparisons, [comparison.curves.get(name, []) for comparison in comparisons])
     dots = _mean(comparisons, [_results(comparison, name) for comparison in comparisons])
+    if name in PEERS:
+        curve = [point for point in curve if point[0] >= _least_bpp(comparisons) / _PEERS_REACH]
     if curve:
         axes.plot(*zip(*sorted(curve), strict=True), color=colour, ls=dashes, lw=1.4)
     if dots:
         axes.plot(*zip(*dots, strict=True), color=colour, ls="", marker=marker, ms=5, zorder=3)
     sample = Line2D([], [], color=colour, ls=dashes if curve else "", marker=marker if dots else "")
     return sample if curve or dots else None
+
+
+def _least_bpp(comparisons: Sequence[Comparison]) -> float:
+    """Return the lowest rate of any entry, or on a curve of ours."""
+    rates = []
+    for comparison in comparisons:
+        sizes = [entry.score.bytes for entry in comparison.entries if entry.score]
+        sizes += [
+            p.bytes for n, curve in comparison.curves.items() if n not in PEERS for p in curve
+        ]
+        rates += [8 * size / (comparison.width * comparison.height) for size in sizes]
+    return min(rates, default=0)
 
 
 def _style(name: str, place: int) -> tuple[str, str, str]:
