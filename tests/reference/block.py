@@ -1,0 +1,114 @@
+"""docs/methods/block.md, "Stream"."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from .common import Rectangle, bit_length, clamp, join, window
+from .range_coder import SIGNED, Contexts, Reader
+
+AT = Contexts(miss=[6, SIGNED], has_domain=[6, 3], level=[256], edge=[2], isometry=[8])
+
+
+@dataclass
+class Map:
+    box: Rectangle
+    index: int
+    mean: int
+    has_domain: bool
+    level: int = 0
+    domain: tuple = (0, 0)
+    contrast: int = 0
+    isometry: int = 0
+
+
+def decode(streams, tiles, count, parameters):
+    return decode_with(read_plane, streams, tiles, count)
+
+
+def decode_with(read_plane, streams, tiles, count):
+    parts = []
+    for stream, tile in zip(streams, tiles, strict=True):
+        reader, planes = Reader(stream), []
+        for _ in range(count):
+            reader.reset()
+            planes.append(attractor(tile, *read_plane(reader, tile)))
+        parts.append(np.array(planes))
+    return join(tiles, parts)
+
+
+def read_plane(reader, tile):
+    high = 1 << reader.uniform(8)
+    isometry_bits = reader.uniform(4)
+    side, maps = read_grid(reader, tile, 1 - high, high)
+    for m in maps:
+        if m.level:
+            m.contrast = m.level * (288 // high)
+            m.isometry = reader.tree(AT("isometry"), isometry_bits)
+    return side, maps
+
+
+def read_grid(reader, tile, low, high):
+    side, step = reader.uniform(63) + 2, reader.uniform(1024) + 1
+    origin, mean_step = reader.uniform(4096), reader.uniform(4095) + 1
+    grid = {}
+    for y, x in itertools.product(range(0, tile.h, side), range(0, tile.w, side)):
+        n, w = grid.get((y - side, x)), grid.get((y, x - side))
+        if n and w:
+            nw, ne = grid[y - side, x - side], grid.get((y - side, x + side), n)
+            guess, roughness = guess_index(n.index, w.index, nw.index, ne.index)
+        else:
+            guess, roughness = (n or w).index if n or w else 0, 5
+        miss = reader.signed(AT("miss", roughness))
+        beside = sum(m.has_domain for m in (n, w) if m)
+        has_domain = reader.flag(AT("has_domain", min(bit_length(abs(miss)), 5), beside))
+        index = clamp(guess + miss, -4095, 4095)
+        box = Rectangle(y, x, min(side, tile.h - y), min(side, tile.w - x))
+        grid[y, x] = Map(box, index, clamp(origin + index * mean_step, 0, 4095), has_domain)
+
+    mapped = [m for m in grid.values() if m.has_domain]
+    for m in mapped:
+        m.level = min(low + reader.tree(AT("level"), bit_length(high - low)), high)
+    rows, columns = (max(n - 2 * side, 0) // step + 1 for n in (tile.h, tile.w))
+    for m in mapped:
+        row, column = divmod(reader.uniform(rows * columns), columns)
+        m.domain = row * step, column * step
+    return side, list(grid.values())
+
+
+def guess_index(n, w, nw, ne):
+    roughness = min(bit_length(abs(n - nw) + abs(w - nw) + abs(n - ne)), 5)
+    return clamp(n + w - nw, min(n, w), max(n, w)), roughness
+
+
+def attractor(tile, side, maps):
+    image = np.full((tile.h, tile.w), 2048)
+    for _ in range(16):
+        previous = image.copy()
+        for m in maps:
+            domain = shrink(window(previous, *m.domain, 2 * side, 2 * side))
+            d = domain[turn(*np.indices((m.box.h, m.box.w)), m.box, m.isometry)]
+            image[m.box.pixels] = paint(m.mean, m.contrast, d, rounded_mean(d))
+    return image
+
+
+def shrink(samples):
+    return (
+        samples[::2, ::2] + samples[::2, 1::2] + samples[1::2, ::2] + samples[1::2, 1::2] + 2 >> 2
+    )
+
+
+def turn(y, x, box, isometry):
+    """Return the place in the domain of a range's pixel."""
+    x = box.w - 1 - x if isometry & 1 else x
+    y = box.h - 1 - y if isometry & 2 else y
+    return (x, y) if isometry & 4 else (y, x)
+
+
+def rounded_mean(values):
+    return (values.sum() + values.size // 2) // values.size
+
+
+def paint(mean, contrast, d, domain_mean):
+    return (256 * mean + contrast * (d - domain_mean) + 128 >> 8).clip(0, 4095)

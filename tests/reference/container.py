@@ -1,0 +1,84 @@
+"""docs/format.md: "Container", "Tiles" and "Colour planes"."""
+
+import importlib
+import io
+import itertools
+import zlib
+
+import numpy as np
+
+from . import alpha
+from .common import Rectangle
+
+METHODS = {
+    1: "hybrid",
+    2: "quadtree",
+    4: "block",
+    5: "stochastic",
+    6: "hv",
+    7: "triangle",
+    8: "surface",
+}
+
+
+def decode(data):
+    """Return the pixels of a .fzip file."""
+    assert zlib.crc32(data[:-4]) == int.from_bytes(data[-4:], "little")
+    file = io.BytesIO(data[:-4])
+    assert file.read(4) == b"FZIP"
+    version, length = number(file), number(file)
+    assert version == 1 and length == len(data) - 4 - file.tell()
+    method, layout, width, height, side, mask = (number(file) for _ in range(6))
+    assert layout // 4 == 8
+    channels = layout % 4 + 1
+    parameters = {i: parameter(file) for i in range(mask.bit_length()) if mask >> i & 1}
+    for _ in range(number(file)):
+        assert number(file) < 64
+        file.read(number(file))
+
+    rows, columns = spans(height, 64 * side), spans(width, 64 * side)
+    tiles = [Rectangle(y, x, h, w) for y, h in rows for x, w in columns]
+    has_alpha = channels % 2 == 0
+    lengths = [number(file) for _ in range(len(tiles) * (1 + has_alpha) - 1)]
+    streams = [file.read(length) for length in [*lengths, -1]]
+
+    module = importlib.import_module(f".{METHODS[method]}", __package__)
+    planes = module.decode(streams[: len(tiles)], tiles, channels - has_alpha, parameters)
+    levels = to_levels(planes)
+    if has_alpha:
+        levels.append(alpha.decode(streams[len(tiles) :], tiles))
+    return (np.dstack(levels) if channels > 1 else levels[0]).astype(np.uint8)
+
+
+def number(file):
+    value = 0
+    for shift in range(0, 63, 7):
+        (byte,) = file.read(1)
+        value |= (byte & 127) << shift
+        if byte < 128:
+            return value
+    raise ValueError("a number has at most 9 bytes")
+
+
+def parameter(file):
+    n, form = divmod(number(file), 4)
+    if form == 2:
+        return [number(file) for _ in range(n)]
+    return n / 1000 if form == 3 else n
+
+
+def spans(length, side):
+    """Return the start and length of each tile along an axis."""
+    count = max(1, (length + side // 2) // side)
+    units = -(-length // 64)
+    starts = [64 * (i * units // count) for i in range(count)]
+    return [(start, end - start) for start, end in itertools.pairwise([*starts, length])]
+
+
+def to_levels(planes):
+    y = 4096 * planes[0]
+    sums = [y]
+    if len(planes) == 3:
+        u, v = 5017 * (planes[1] - 2048), 2896 * (planes[2] - 2048)
+        sums = [y + u + v, y - 2 * v, y - u + v]
+    return [(value + 32768 >> 16).clip(0, 255) for value in sums]

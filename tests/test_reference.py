@@ -1,0 +1,70 @@
+"""The decoder in reference/, which follows the docs, gives the same pixels as the real one."""
+
+import numpy as np
+import pytest
+from pictures import encode_tiled, photo, sample, with_streams
+from reference.container import decode
+
+import fraczip
+
+PICTURES = {
+    "grey": lambda: photo(43, 53),
+    "rgba": lambda: photo(40, 50, 4),
+    "text": lambda: sample("text")[20:90, 10:150].copy(),
+    "fern": lambda: sample("fern")[200:270, 200:300, :3].copy(),
+    "four tiles": lambda: photo(100, 107, 2),
+    "colour tiles": lambda: photo(37, 139, 3),
+}
+# The first settings of each method are its defaults.
+SETTINGS = {
+    "hybrid": [{}, {"quality": 15, "effort": 8}, {"quality": 95, "effort": 1}],
+    "block": [{}, {"params": {"range": 7}}, {"params": {"range": 5, "isometries": 2, "step": 3}}],
+    "stochastic": [{}, {"params": {"range": 6, "sample": 5}}],
+    "surface": [
+        {},
+        {"params": {"tolerance": 6, "region": 16, "depth": 3}},
+        {"params": {"tolerance": 6, "region": 8, "domain": 32, "continuous": True}},
+        {"params": {"continuous": False}, "quality": 30, "effort": 8},
+    ],
+}
+# Random streams reach the clamps and modes that an encoder seldom picks. These many bytes stay, so
+# that the settings at the start of the stream are valid.
+KEPT_BYTES = {"surface": 4}
+
+
+def every_case(pictures, is_quick):
+    return [
+        pytest.param(
+            method,
+            settings,
+            picture,
+            id=f"{method}-{number}-{picture}",
+            marks=() if is_quick(number, picture) else pytest.mark.slow,
+        )
+        for method, choices in SETTINGS.items()
+        for number, settings in enumerate(choices)
+        for picture in pictures
+    ]
+
+
+def assert_same_pixels(data):
+    np.testing.assert_array_equal(decode(data), fraczip.decode(data), strict=True)
+
+
+@pytest.mark.parametrize(
+    ("method", "settings", "picture"),
+    every_case(PICTURES, lambda number, picture: number == 0 or picture == "grey"),
+)
+def test_encoded_pictures(method, settings, picture):
+    assert_same_pixels(encode_tiled(PICTURES[picture](), method, **settings).data)
+
+
+@pytest.mark.parametrize(
+    ("method", "settings", "picture"),
+    every_case(["rgba", "colour tiles"], lambda number, picture: (number, picture) == (0, "rgba")),
+)
+def test_random_streams(method, settings, picture):
+    data = encode_tiled(PICTURES[picture](), method, **settings).data
+    random, kept = np.random.default_rng(0), KEPT_BYTES.get(method, 0)
+    for _ in range(6):
+        assert_same_pixels(with_streams(data, lambda stream: stream[:kept] + random.bytes(3000)))
