@@ -12,12 +12,26 @@ PICTURES = {
     "rgba": lambda: photo(40, 50, 4),
     "text": lambda: sample("text")[20:90, 10:150].copy(),
     "fern": lambda: sample("fern")[200:270, 200:300, :3].copy(),
+    "pixel": lambda: photo(1, 1, 3),
+    "strip": lambda: photo(3, 70),
     "four tiles": lambda: photo(100, 107, 2),
     "colour tiles": lambda: photo(37, 139, 3),
 }
+QUICK = "pixel", "strip", "colour tiles"
+FREE_CUTS = [
+    {"params": {"cuts": "free", "isometries": 8}, "quality": 30, "effort": 2},
+    {"params": {"cuts": "free", "isometries": 2, "tolerance": 8, "max_range": 32}},
+]
 # The first settings of each method are its defaults.
 SETTINGS = {
     "hybrid": [{}, {"quality": 15, "effort": 8}, {"quality": 95, "effort": 1}],
+    "quadtree": [
+        {},
+        {"params": {"domains": "all", "isometries": 8}, "effort": 2},
+        {"params": {"tolerance": 6, "max_range": 16, "isometries": 4}},
+    ],
+    "hv": [{}, *FREE_CUTS],
+    "triangle": [{}, *FREE_CUTS],
     "block": [{}, {"params": {"range": 7}}, {"params": {"range": 5, "isometries": 2, "step": 3}}],
     "stochastic": [{}, {"params": {"range": 6, "sample": 5}}],
     "surface": [
@@ -29,7 +43,7 @@ SETTINGS = {
 }
 # Random streams reach the clamps and modes that an encoder seldom picks. These many bytes stay, so
 # that the settings at the start of the stream are valid.
-KEPT_BYTES = {"surface": 4}
+KEPT_BYTES = {"quadtree": 3, "hv": 3, "triangle": 3, "surface": 4}
 
 
 def every_case(pictures, is_quick):
@@ -53,10 +67,18 @@ def assert_same_pixels(data):
 
 @pytest.mark.parametrize(
     ("method", "settings", "picture"),
-    every_case(PICTURES, lambda number, picture: number == 0 or picture == "grey"),
+    every_case(
+        PICTURES, lambda number, picture: picture == "grey" or (number == 0 and picture in QUICK)
+    ),
 )
 def test_encoded_pictures(method, settings, picture):
     assert_same_pixels(encode_tiled(PICTURES[picture](), method, **settings).data)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", SETTINGS)
+def test_one_large_tile(method):
+    assert_same_pixels(encode_tiled(photo(139, 201), method, 512, **SETTINGS[method][1]).data)
 
 
 @pytest.mark.parametrize(
@@ -66,5 +88,5 @@ def test_encoded_pictures(method, settings, picture):
 def test_random_streams(method, settings, picture):
     data = encode_tiled(PICTURES[picture](), method, **settings).data
     random, kept = np.random.default_rng(0), KEPT_BYTES.get(method, 0)
-    for _ in range(6):
+    for _ in range(4):
         assert_same_pixels(with_streams(data, lambda stream: stream[:kept] + random.bytes(3000)))

@@ -1,0 +1,134 @@
+"""docs/methods/quadtree.md, "Stream": all that hv and triangle share with it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .block import paint, rounded_mean
+from .common import bit_length, clamp, join, table
+from .pools import pool_set, sample
+from .range_coder import SIGNED, Contexts, Reader
+from .restoration import octaves, read_strength, restore_planes
+
+MARGIN = 8
+MIN_RANGE, MAX_RANGE = 2, 3  # Places among the header's parameters.
+
+
+def contexts(**tree):
+    return Contexts(
+        mean=[6, 5, SIGNED],
+        has_domain=[6, 3, 3],
+        negative=[6],
+        level=[6, 2, 31],
+        pool=[32],
+        isometry=[16],
+        cell=[4],
+        row=[6, SIGNED],
+        column=[6, 3, SIGNED],
+        **tree,
+    )
+
+
+AT = contexts()
+
+
+def size_class(area):
+    return min(max(bit_length(area) - 2, 0) >> 1, 5)
+
+
+@dataclass
+class Map:
+    mean: int
+    contrast: int = 0
+    cell: int = 0
+    pool: int = 0
+    isometry: int = 0
+    offset: tuple = (0, 0)
+
+
+@dataclass
+class Piece:
+    """A map laid out in pixels. The arrays cover its range and as far as it can overlap."""
+
+    map: Map
+    pixels: tuple  # Rows and columns in the plane.
+    sources: tuple  # Rows and columns in the pool.
+    own: np.ndarray  # Which pixels are the range's.
+    weights: np.ndarray
+
+
+def decode(method, read_pieces, streams, tiles, count, parameters):
+    coded, parts = [], []
+    for stream, box in zip(streams, tiles, strict=True):
+        tile, planes = Tile(Reader(stream), box, count, parameters), []
+        for plane in range(count):
+            tile.reader.reset(table(f"{method}-priors-{min(plane, 1)}"))
+            planes.append(tile.attractor(read_pieces(tile), tile.overlaps[plane]))
+        coded.append(tile)
+        parts.append(np.array(planes))
+    whole = join(tiles, parts)
+    return join(
+        tiles,
+        [
+            restore_planes(method, t.box.with_margin(whole, MARGIN), MARGIN, t.strengths)
+            for t in coded
+        ],
+    )
+
+
+class Tile:
+    def __init__(self, reader, box, count, parameters):
+        self.reader, self.box = reader, box
+        self.min_range, self.max_range = parameters[MIN_RANGE], parameters[MAX_RANGE]
+        self.coarseness, self.paper = reader.bits(7), reader.bits(1)
+        self.isometry_bits = reader.bits(2)
+        self.pools = pool_set(reader.bits(2), box)
+        self.free_cuts = reader.bits(1)
+        self.strengths = [read_strength(reader) for _ in range(count)]
+        self.overlaps = [reader.bits(1) for _ in range(count)]
+
+    def read_map(self, area, guess, spread, neighbours):
+        """`spread` is the roughness before it is counted in steps."""
+        reader, size = self.reader, size_class(area)
+        step = octaves(self.coarseness) * round(4096 / math.sqrt(area)) + 2048 >> 12
+        step = max(step, 32 if self.paper else 4)
+        steps = reader.signed(AT("mean", size, min(bit_length(spread // step), 4)))
+        m = Map(clamp(guess + steps * step, -step, 4095 + step))
+        if not reader.flag(AT("has_domain", size, min(bit_length(abs(steps)), 2), neighbours)):
+            return m
+        unit, levels = (20, 15) if self.paper else (77, 4)
+        negative = reader.flag(AT("negative", size))
+        level = reader.unary(AT("level", size, negative), levels - 1) + 1
+        m.contrast = -unit * level if negative else unit * level
+        m.cell = reader.unary(AT("cell"), 4) if self.free_cuts else 0
+        if not m.cell:
+            last = len(self.pools) - 1
+            m.pool = min(reader.tree(AT("pool"), bit_length(last)), last)
+        m.isometry = reader.tree(AT("isometry", 1 << self.isometry_bits), self.isometry_bits)
+        if not m.cell:
+            down = reader.signed(AT("row", size))
+            m.offset = down, reader.signed(AT("column", size, min(abs(down), 2)))
+        return m
+
+    def attractor(self, pieces, overlaps):
+        plane = np.full((self.box.h, self.box.w), 2048)
+        for remaining in range(16 if self.paper else 8, 0, -1):
+            overlapping = overlaps and not self.paper and remaining <= 2
+            pools = {i: self.pools[i].shrink(plane) for i in {piece.map.pool for piece in pieces}}
+            totals, weights = np.zeros((2, *plane.shape), np.int64)
+            for piece in pieces:
+                d = sample(pools[piece.map.pool], *piece.sources)
+                domain_mean = rounded_mean(d[piece.own]) if piece.map.contrast else 0
+                weight = piece.weights if overlapping else piece.own
+                painted = paint(piece.map.mean, piece.map.contrast, d, domain_mean)
+                totals[piece.pixels] += weight * painted
+                weights[piece.pixels] += weight
+            plane = (totals + weights // 2) // weights
+        return plane
+
+    def surroundings(self, box, down, right):
+        """Return the rows and columns of the tile's pixels that lie this near a rectangle."""
+        rows = slice(max(box.y - down, 0), min(box.y + box.h + down, self.box.h))
+        columns = slice(max(box.x - right, 0), min(box.x + box.w + right, self.box.w))
+        return tuple(np.mgrid[rows, columns])
