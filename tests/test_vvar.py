@@ -15,13 +15,15 @@ from PIL import Image
 import fraczip
 from fraczip import container
 from fraczip.cli.info import info
-from fraczip.entropy.coder import LEARN, new_coder
+from fraczip.entropy.coder import LEARN, new_coder, new_reader, write_stream
 from fraczip.methods import METHODS
 from fraczip.methods.spec import Frame
 from fraczip.methods.vvar import odds, pieces
 from fraczip.methods.vvar.aims import plain_aims, shared_aims
 from fraczip.methods.vvar.canvas import canvas_of, node_index, planes_of
+from fraczip.methods.vvar.dictionary import PIECES
 from fraczip.methods.vvar.parse import Rules, parse
+from fraczip.methods.vvar.stream import read_tile, write_sparingly
 from fraczip.quality import psnr
 
 LINE_ART = Path(__file__).parents[2] / "shared" / "images" / "lineart"
@@ -94,6 +96,41 @@ def test_a_shared_piece_aims_at_the_mean_of_its_copies(guessing):
     assert [aims.weights[node_index(source, 3, 0, x)] for x in (0, 8, 16)] == [3, 1, 1]
     layer = source._replace(samples=aims.samples[3 * aims.layer : 4 * aims.layer])
     assert np.array_equal(planes_of(layer)[0, :, :8], motif[..., 0] + 2)
+
+
+def sparing_stream(pixels, price):
+    source = canvas_of(pixels)
+    tile = parse(new_coder(LEARN), source, plain_aims(source), Rules(price, None, 99, False))
+    return tile, write_stream(lambda coder: write_sparingly(coder, tile), 100)
+
+
+@given(st.integers(1, 140), st.integers(1, 140), st.sampled_from([1, 3]), st.sampled_from([1, 80]))
+def test_a_sparing_stream_gives_the_same_picture(height, width, colours, price):
+    parsed, data = sparing_stream(np.atleast_3d(photo(height, width, colours)), price)
+    read = read_tile(new_reader(data), Frame(height, width, colours, {}), choices=False)
+    assert read.sparing
+    assert np.array_equal(planes_of(read.canvas), planes_of(parsed.canvas))
+
+
+def test_a_sparing_stream_keeps_only_what_recurs():
+    parsed, data = sparing_stream(sample("camera")[..., None], 46)
+    read = read_tile(new_reader(data), Frame(512, 512, 1, {}), choices=False)
+    assert read.book.cells[PIECES] < parsed.book.cells[PIECES] / 2
+
+
+@given(st.binary(max_size=3000), st.sampled_from([1, 3]))
+def test_any_bytes_decode_as_a_sparing_stream(data, colours):
+    assert read_tile(new_reader(b"\x60" + data), Frame(70, 90, colours, {}), False).sparing
+
+
+@pytest.mark.parametrize(
+    ("name", "quality", "sparing"),
+    [("camera", 75, True), ("camera", 5, False), ("camera", 100, False), ("text", 75, False)],
+)
+def test_only_lossy_photographs_with_many_pieces_are_sparing(name, quality, sparing):
+    pixels = sample(name)
+    stream = container.read(encode(pixels, quality=quality, effort=2)).streams[0]
+    assert read_tile(new_reader(stream), Frame(*pixels.shape, 1, {}), False).sparing == sparing
 
 
 def test_the_table_of_chances_is_the_logistic_curve():

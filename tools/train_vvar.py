@@ -13,7 +13,7 @@ import training
 from PIL import Image
 
 from fraczip.methods.spec import Job
-from fraczip.methods.vvar import METHOD, coder, site, syntax
+from fraczip.methods.vvar import METHOD, coder, contexts, site
 from fraczip.methods.vvar.odds import MEMORY, SEEN, TERM
 
 PRICES = [0.1, 15, 42, 150, 600, 2500]
@@ -64,7 +64,7 @@ def examples(pictures: list[np.ndarray]) -> Iterator[tuple[np.ndarray, float]]:
 
 def main(folder: Path) -> None:
     cases = list(examples(training.images(folder)))
-    terms, visits = np.zeros((2, syntax.CONTEXTS))
+    terms, visits = np.zeros((2, contexts.CONTEXTS))
     random = np.random.default_rng(0)
     for step in (0.7, 0.3, 0.1):
         for index in random.permutation(len(cases)):

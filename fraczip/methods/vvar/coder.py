@@ -9,14 +9,17 @@ from fraczip.methods.spec import Coded, Frame, Job
 from fraczip.methods.vvar import levels, pieces, tuples
 from fraczip.methods.vvar.aims import Aims, plain_aims, shared_aims
 from fraczip.methods.vvar.canvas import Canvas, canvas_of, planes_of
+from fraczip.methods.vvar.dictionary import PIECES
 from fraczip.methods.vvar.parse import EXACT, Rules, parse
 from fraczip.methods.vvar.site import Tile
-from fraczip.methods.vvar.syntax import read_tile
+from fraczip.methods.vvar.stream import read_tile, write_sparingly
 from fraczip.targets import LOSSLESS_PRICE
 
 MARGIN = 0
 FIRST_PRICE = 0.6  # Of the first pass, which cannot yet know that others will share its pieces.
 EXACT_BONUS = 1.03  # An exact stream is worth being this much longer than a lossy one.
+SPARING_BONUS = 1.06  # Likewise a sparing stream, which decodes about twice as fast.
+MANY_PIECES = 4096  # With fewer, decoding is quick anyway.
 
 
 class Effort(NamedTuple):
@@ -47,10 +50,20 @@ class Stream(NamedTuple):
 
 def encode_tile(pixels: np.ndarray, job: Job) -> Coded:
     data, tile = code_picture(pixels, job)
+    if _wants_sparing(tile, job):
+        sparing = write_stream(lambda coder: write_sparingly(coder, tile), 2 * len(data))
+        data = sparing if len(sparing) <= SPARING_BONUS * len(data) else data
     if job.params["v"] is not None or job.share != (0, 1):
         return Coded(data)
     found = pieces.tuple_of(planes_of(tile.canvas).transpose(1, 2, 0))
     return Coded(data, {"v": found if len(found) > 1 else found[0]})
+
+
+def _wants_sparing(tile: Tile, job: Job) -> bool:
+    """The first try at a target decides for all, or the size would jump at some price."""
+    if tile.guessing or not job.has_target or job.price <= LOSSLESS_PRICE:
+        return False
+    return bool(job.memo.setdefault("sparing", tile.book.cells[PIECES] >= MANY_PIECES))
 
 
 def code_picture(pixels: np.ndarray, job: Job) -> Stream:

@@ -44,14 +44,11 @@ class Dictionary(NamedTuple):
 def new_dictionary(canvas: Canvas, extra_cells: int) -> Dictionary:
     capacity = node_count(canvas) + 2  # Memory that is never touched costs nothing.
     size = FORKS + FORK * capacity + extra_cells
-    memory = np.zeros(size + FORK, np.int32)
+    memory = np.empty(size + FORK, np.int32)
     start = -(memory.ctypes.data // 4 + FORKS) % FORK  # No fork then straddles two cache lines.
-    return Dictionary(
-        memory[start : start + size],
-        np.zeros((capacity, 12), np.uint8),
-        np.zeros(capacity, np.int32),
-        np.empty((0, 2), np.int32),
-    )
+    cells, keys = memory[start : start + size], np.empty((capacity, 12), np.uint8)
+    cells[: FORKS + FORK] = cells[size - extra_cells :] = keys[0] = 0
+    return Dictionary(cells, keys, np.empty(capacity, np.int32), np.empty((0, 2), np.int32))
 
 
 @inline
@@ -153,4 +150,6 @@ def _describe_fork(book: Dictionary, piece: int, position: int) -> None:
     for earlier in range(max(byte - 2, 0), byte if byte < CHROMA else 0):
         kin = 6 * kin + min(max(((book.keys[piece, earlier] + 0) >> bit) - upper + 3, 0), 5)
     book.cells[fork + POSITION], book.cells[fork + THRESHOLD] = position, upper << bit
-    book.cells[fork + KIN] = kin
+    # Packed for `labels.py`: the offsets of the two contexts, and the byte as a shift.
+    test = min(position, 8 * FEATURES)
+    book.cells[fork + KIN] = test * KINS + kin << 12 | test << 6 | 8 * min(byte, FEATURES)

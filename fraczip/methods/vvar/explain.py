@@ -6,10 +6,11 @@ import numpy as np
 
 from fraczip.entropy.coder import new_reader, spending
 from fraczip.methods.spec import Explanation, Frame
-from fraczip.methods.vvar import pieces, syntax
+from fraczip.methods.vvar import contexts, pieces, syntax
 from fraczip.methods.vvar.canvas import BLOCK, TOP_LEVEL, node_index, planes_of
 from fraczip.methods.vvar.dictionary import LEVEL
 from fraczip.methods.vvar.site import Tile
+from fraczip.methods.vvar.stream import read_tile
 
 LEGEND = ("pixel", "constant piece", "earlier piece")
 PIXEL, CONSTANT, COPY = range(3)
@@ -19,12 +20,12 @@ GAP_GREY = 160
 
 
 def explain(data: bytes, frame: Frame) -> Explanation:
-    reader = new_reader(data, syntax.CONTEXTS)
-    tile = syntax.read_tile(reader, frame, choices=True)
+    reader = new_reader(data, contexts.CONTEXTS)
+    tile = read_tile(reader, frame, choices=True)
     pixels = planes_of(tile.canvas).transpose(1, 2, 0)
     grids = list(enumerate(pieces.types(pixels)))[: TOP_LEVEL + 1]
     sheets = tuple(_sheet(pixels, level, grid) for level, grid in reversed(grids))
-    return Explanation(spending(reader, syntax.LEDGER), *_leaves(tile), LEGEND, sheets)
+    return Explanation(spending(reader, contexts.LEDGER), *_leaves(tile), LEGEND, sheets)
 
 
 def _leaves(tile: Tile) -> tuple[np.ndarray, np.ndarray]:

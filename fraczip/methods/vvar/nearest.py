@@ -7,6 +7,7 @@ import numpy as np
 from fraczip.entropy.coder import Coder
 from fraczip.methods.vvar.aims import Aims
 from fraczip.methods.vvar.canvas import error_of
+from fraczip.methods.vvar.contexts import fork_contexts, fork_uses, refused_in
 from fraczip.methods.vvar.dictionary import (
     BIT_AT,
     BYTE_AT,
@@ -20,7 +21,6 @@ from fraczip.methods.vvar.dictionary import (
 )
 from fraczip.methods.vvar.odds import costs_of, log_of
 from fraczip.methods.vvar.site import Tile
-from fraczip.methods.vvar.syntax import fork_contexts, fork_uses, refused_in
 from fraczip.native import inline
 from fraczip.native.simd import cast, load, maximum, total
 

@@ -38,9 +38,13 @@ def log_of(count: int) -> int:
 
 
 @inline
+def chance_at(term: int) -> int:
+    return CHANCES[min(max(term >> STEP_BITS, -REACH), REACH) + REACH] + 0
+
+
+@inline
 def chance_of(terms: np.ndarray, first: int, second: int, known: int) -> int:
-    row = terms[first, TERM] + terms[second, TERM] + known >> STEP_BITS
-    return CHANCES[min(max(row, -REACH), REACH) + REACH] + 0
+    return chance_at(terms[first, TERM] + terms[second, TERM] + known)
 
 
 @inline

@@ -20,6 +20,13 @@ from fraczip.methods.vvar.canvas import (
     offset,
     sums_of,
 )
+from fraczip.methods.vvar.contexts import (
+    AS_COLOUR,
+    AS_NEW_COLOUR,
+    AS_PIECE,
+    AS_SPLIT,
+    flag_contexts,
+)
 from fraczip.methods.vvar.dictionary import JOURNAL, LEVEL, LOGGED, POSITIONS, take_back
 from fraczip.methods.vvar.nearest import (
     AREA,
@@ -32,19 +39,13 @@ from fraczip.methods.vvar.nearest import (
 )
 from fraczip.methods.vvar.odds import costs_of
 from fraczip.methods.vvar.site import GUESSES, OFFERED, Tile, guess_at, new_tile, survey
+from fraczip.methods.vvar.stream import code_blocks, code_header
 from fraczip.methods.vvar.syntax import (
-    AS_COLOUR,
-    AS_NEW_COLOUR,
-    AS_PIECE,
-    AS_SPLIT,
     NEW_COLOUR,
     SPLIT,
-    code_blocks,
     code_colour,
-    code_header,
     describe_colour,
     describe_square,
-    flag_contexts,
     settle,
 )
 from fraczip.native import inline, kernel
@@ -65,7 +66,7 @@ def parse(coder: Coder, source: Canvas, aims: Aims, rules: Rules) -> Tile:
     """Choose and code every block, and return the tile as a decoder will have it."""
     price, flat, patience, guessing = rules
     tile = new_tile(source.height, source.width, source.planes, guessing, choices=True)
-    code_header(coder, guessing)
+    code_header(coder, guessing, sparing=False)
     search = Search(
         aims,
         price * source.planes / BIT,

@@ -20,6 +20,7 @@ from fraczip.methods.vvar.dictionary import (
     new_dictionary,
     put,
 )
+from fraczip.methods.vvar.odds import TERM
 from fraczip.native import inline
 from fraczip.native.simd import bit_length
 
@@ -27,6 +28,8 @@ GUESSES = 4  # By both sides two pixels thick, both one pixel thick, the left, a
 TRUSTS = 8  # A slot remembers whether its last three guesses were right.
 ACTIVITIES = 8
 COLOUR_CONTEXTS = 3 * ACTIVITIES * SIGNED_CONTEXTS
+BY_SPLITS = COLOUR_CONTEXTS  # The flags that keep pieces follow.
+PLAIN_CONTEXTS = BY_SPLITS + 5 * TOP_LEVEL
 PRIORS = "vvar-priors"
 
 # A site's columns. It starts with a prediction for each byte of a key.
@@ -34,7 +37,8 @@ MEAN = KEY_BYTES  # Of the brightness, for a constant piece.
 COLOUR, ACTIVITY, NEIGHBOURS, WHOLE = range(MEAN + 1, MEAN + 5)
 # Of the quarters so far: a hash of their numbers, and the one that they share, or -1.
 DIGEST, SHARED = WHOLE + 1, WHOLE + 2
-OFFERED = SHARED + 1  # A bit for each slot that holds a piece which no slot before it holds.
+SPLITS = SHARED + 1  # How many of them were split, in a sparing stream.
+OFFERED = SPLITS + 1  # A bit for each slot that holds a piece which no slot before it holds.
 GUESS, TRUST, SLOT, CHECK = range(OFFERED + 1, OFFERED + 1 + 4 * GUESSES, GUESSES)
 COLUMNS = CHECK + GUESSES
 
@@ -48,13 +52,16 @@ class Tile(NamedTuple):
     canvas: Canvas
     book: Dictionary
     guessing: bool
+    sparing: bool
     slot_bits: int
     sites: np.ndarray
     above: np.ndarray  # For each column, the level of the last square that was painted there.
     beside: np.ndarray  # For each row.
     terms: np.ndarray
-    models: np.ndarray  # For new colours.
+    fork_terms: np.ndarray  # Without counts, for the labels of a sparing stream.
+    models: np.ndarray  # For new colours, and for keeping pieces.
     choices: np.ndarray  # One for each square, by `node_index`; empty for a plain reader.
+    kept: np.ndarray  # Likewise, for the writer of a sparing stream.
 
 
 def new_tile(height: int, width: int, planes: int, guessing: bool, choices: bool) -> Tile:
@@ -64,13 +71,16 @@ def new_tile(height: int, width: int, planes: int, guessing: bool, choices: bool
         canvas,
         new_dictionary(canvas, (2 << slot_bits) * guessing),
         guessing,
+        False,
         slot_bits,
         np.zeros((TOP_LEVEL + 2, COLUMNS), np.int32),
         np.full(canvas.columns * BLOCK, TOP_LEVEL, np.int8),
         np.full(canvas.rows * BLOCK, TOP_LEVEL, np.int8),
         tables.table(PRIORS).astype(np.int32),
-        new_models(COLOUR_CONTEXTS),
+        tables.table(PRIORS)[:, TERM].astype(np.int32),
+        new_models(PLAIN_CONTEXTS),
         np.zeros(node_count(canvas) if choices else 0, np.int32),
+        np.zeros(0, np.uint8),
     )
 
 
@@ -85,13 +95,14 @@ def _sample(canvas: Canvas, at: int) -> int:
     return canvas.samples[at] + 0
 
 
+@inline
 def survey(tile: Tile, level: int, y: int, x: int) -> None:
     """Fill in the level's site for the square at (y, x)."""
     sites = tile.sites
     finer = min(max(tile.above[x] - level + 2, 0), 3) + min(max(tile.beside[y] - level + 2, 0), 3)
     sites[level, NEIGHBOURS] = finer
     sites[level, WHOLE] = 1 << level <= min(tile.canvas.height - y, tile.canvas.width - x)
-    sites[level, DIGEST] = sites[level, SHARED] = sites[level, OFFERED] = 0
+    sites[level, DIGEST] = sites[level, SHARED] = sites[level, SPLITS] = sites[level, OFFERED] = 0
     _predict(tile.canvas, sites, level, y, x)
     if tile.guessing and sites[level, WHOLE]:
         _guess(tile, level, offset(tile.canvas, y, x))
@@ -160,6 +171,15 @@ def _look_up(tile: Tile, level: int, index: int, border: int) -> None:
     for earlier in range(index):
         fresh = fresh and guess != sites[level, GUESS + earlier]
     sites[level, OFFERED] |= fresh << index
+
+
+@inline
+def mark_level(tile: Tile, level: int, y: int, x: int) -> None:
+    """Note an unsplit square. Its two ends come first, so that the smallest need no loop."""
+    last = (1 << level) - 1
+    tile.above[x] = tile.above[x + last] = tile.beside[y] = tile.beside[y + last] = level
+    for i in range(1, last):
+        tile.above[x + i] = tile.beside[y + i] = level
 
 
 @inline
