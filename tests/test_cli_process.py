@@ -297,7 +297,7 @@ def test_the_makefile_rule_in_the_docs(shell_environment):
     [
         ("en", ["encode"]),
         ("decode --sc", ["--scale", "--scheduler"]),
-        ("encode -m ''", list(METHODS)),
+        ("encode -m ''", [*METHODS, "best"]),
         ("encode -m quadtree -p tol", ["tolerance="]),
         ("decode --format we", ["webp"]),
     ],
