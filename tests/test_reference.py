@@ -4,8 +4,12 @@ import numpy as np
 import pytest
 from pictures import encode_tiled, photo, sample, with_streams
 from reference.container import decode
+from reference.vvar import Tile
 
 import fraczip
+from fraczip import container
+from fraczip.methods.vvar import coder as vvar_coder
+from fraczip.methods.vvar import pieces as vvar_pieces
 
 PICTURES = {
     "grey": lambda: photo(43, 53),
@@ -30,6 +34,7 @@ SETTINGS = {
         {"params": {"domains": "all", "isometries": 8}, "effort": 2},
         {"params": {"tolerance": 6, "max_range": 16, "isometries": 4}},
     ],
+    "vvar": [{}, {"params": {"v": 16}}],
     "hv": [{}, *FREE_CUTS],
     "triangle": [{}, *FREE_CUTS],
     "block": [{}, {"params": {"range": 7}}, {"params": {"range": 5, "isometries": 2, "step": 3}}],
@@ -90,3 +95,59 @@ def test_random_streams(method, settings, picture):
     random, kept = np.random.default_rng(0), KEPT_BYTES.get(method, 0)
     for _ in range(4):
         assert_same_pixels(with_streams(data, lambda stream: stream[:kept] + random.bytes(3000)))
+
+
+def always_spare(monkeypatch):
+    monkeypatch.setattr(vvar_coder, "MANY_PIECES", 0)
+    monkeypatch.setattr(vvar_coder, "SPARING_BONUS", 2)
+    monkeypatch.setattr(vvar_pieces, "repeats_itself", lambda pixels: False)
+
+
+def vvar_mode(data):
+    tile = Tile(container.read(data).streams[0], 1, 1, 1)
+    return "guessing" if tile.guessing else "sparing" if tile.sparing else "plain"
+
+
+@pytest.mark.parametrize(
+    ("picture", "settings", "mode"),
+    [
+        ("grey", {"quality": 100}, "plain"),
+        ("fern", {"quality": 100}, "plain"),
+        ("text", {"quality": 100}, "guessing"),
+        ("text", {"quality": 20}, "guessing"),
+        ("colour tiles", {"params": {"v": (4, 16, 32, 8, 64), "flat": 15}}, "guessing"),
+        ("grey", {"quality": 90}, "sparing"),
+        ("fern", {"quality": 90}, "sparing"),
+    ],
+)
+def test_vvar_modes(monkeypatch, picture, settings, mode):
+    if mode == "sparing":
+        always_spare(monkeypatch)
+    data = encode_tiled(PICTURES[picture](), "vvar", 512, **settings).data
+    assert vvar_mode(data) == mode
+    assert_same_pixels(data)
+
+
+def test_vvar_sparing_labels_that_differ_only_in_their_digests(monkeypatch):
+    """Every 2x2 square has one white pixel, so all 4x4 pieces have the same features."""
+    always_spare(monkeypatch)
+    random = np.random.default_rng(0)
+    corners = random.integers(4, size=(16, 2, 2))[random.integers(16, size=(16, 16))]
+    squares = (corners[..., None] == np.arange(4)).reshape(16, 16, 2, 2, 2, 2)
+    pixels = 255 * squares.transpose(0, 2, 4, 1, 3, 5).reshape(64, 64).astype(np.uint8)
+    data = encode_tiled(pixels, "vvar", quality=90).data
+    assert vvar_mode(data) == "sparing"
+    assert_same_pixels(data)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize(
+    ("first_byte", "mode"), [(b"\x20", "plain"), (b"\x60", "sparing"), (b"\xa0", "guessing")]
+)
+def test_random_vvar_streams(first_byte, mode, channels):
+    blank = encode_tiled(np.zeros_like(photo(70, 75, channels)), "vvar").data
+    random = np.random.default_rng(0)
+    for _ in range(4):
+        data = with_streams(blank, lambda stream: first_byte + random.bytes(3000))
+        assert vvar_mode(data) == mode
+        assert_same_pixels(data)

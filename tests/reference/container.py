@@ -13,6 +13,7 @@ from .common import Rectangle
 METHODS = {
     1: "hybrid",
     2: "quadtree",
+    3: "vvar",
     4: "block",
     5: "stochastic",
     6: "hv",
@@ -44,7 +45,7 @@ def decode(data):
 
     module = importlib.import_module(f".{METHODS[method]}", __package__)
     planes = module.decode(streams[: len(tiles)], tiles, channels - has_alpha, parameters)
-    levels = to_levels(planes)
+    levels = list(planes) if METHODS[method] == "vvar" else to_levels(planes)
     if has_alpha:
         levels.append(alpha.decode(streams[len(tiles) :], tiles))
     return (np.dstack(levels) if channels > 1 else levels[0]).astype(np.uint8)

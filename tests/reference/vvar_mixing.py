@@ -1,0 +1,51 @@
+"""docs/methods/vvar.md, "Mixed bits"."""
+
+from .common import clamp, table
+from .range_coder import Contexts
+
+AT = Contexts(
+    unused=(1206,),
+    flag_first=(7, 7, 432),
+    flag_second=(7, 7, 8, 8),
+    fork_first=(4, 49, 4, 16),
+    fork_second=(4, 49, 36),
+)
+
+
+def rare_chances():
+    e = [2**32]
+    for _ in range(768):
+        e.append(e[-1] * 64830 >> 16)
+    return [(value << 16) // (value + 2**32) for value in e]
+
+
+RARE = rare_chances()
+
+
+class Mixer:
+    def __init__(self, reader):
+        self.reader = reader
+        self.terms, self.counts = table("vvar-priors").T.tolist()
+        assert len(self.terms) == AT.count
+
+    def total(self, contexts):
+        return sum(self.terms[context] for context in contexts)
+
+    def read(self, total):
+        """Return a bit, and the error of its chance."""
+        row = clamp(total >> 6, -768, 768)
+        p = RARE[-row] if row < 0 else 65536 - RARE[row]
+        bit = self.reader.bit(p)
+        return bit, (bit << 16) - p
+
+    def bit(self, contexts, known=0):
+        bit, error = self.read(self.total(contexts) + known)
+        for context in contexts:
+            count = self.counts[context]
+            self.terms[context] += error * (100 + 36000 // (count + 12)) + 32768 >> 16
+            self.counts[context] = min(count + 1, 255)
+        return bit
+
+    def sparing_step(self, contexts, error):
+        for context in contexts:
+            self.terms[context] += error + 128 >> 8
