@@ -6,7 +6,7 @@ from pictures import checkerboard, noise, photo, sample
 
 import fraczip
 from fraczip import colour, container, decoder, encoder
-from fraczip.entropy.coder import new_reader
+from fraczip.entropy.coder import new_reader, write_stream
 from fraczip.methods.pifs import maps as m
 from fraczip.methods.pifs import pools, tile
 from fraczip.methods.pifs.passes import PlaneEncoder
@@ -35,7 +35,7 @@ def opened(data):
 def stored(data):
     """Return a file's partition, its style and the layout of its first plane."""
     method, stream, frame = opened(data)
-    partition = method.coder().partition_of(frame)
+    partition = method.coder().CODER.partition_of(frame)
     contents = tile.read(new_reader(stream), frame, partition)
     return partition, contents.style, contents.layouts[0]
 
@@ -80,7 +80,7 @@ def test_a_region_that_diverges_is_made_flat_and_the_rest_is_kept(method):
     plane = colour.to_planes(photo(96, 96)[..., None])[0]
     spec = fraczip.methods.METHODS[method]
     job = Job(spec.resolve({}, 1), 1, 100.0, True, (0, 1), {})
-    coder = PlaneEncoder(plane, 0, job, *spec.coder().plan(96, 96, job))
+    coder = PlaneEncoder(plane, 0, job, *spec.coder().CODER.plan(96, 96, job))
     good = coder.encode()
     maps = good.layout.maps.copy()
     corner = (maps[:, m.TOP] < 32) & (maps[:, m.LEFT] < 32) & (maps[:, m.CONTRAST] != 0)
@@ -124,7 +124,7 @@ def test_the_widest_search_reads_back_as_written_and_zooms(method):
     pixels = photo(70, 90)
     plane, spec = colour.to_planes(pixels[..., None]), fraczip.methods.METHODS[method]
     job = Job(spec.resolve(WIDEST[method], 4), 4, price_of_quality(75), True, (0, 1), {})
-    (written,) = tile.encode_planes(plane, job, *spec.coder().plan(70, 90, job))
+    (written,) = tile.encode_planes(plane, job, *spec.coder().CODER.plan(70, 90, job))
     data = fraczip.encode(pixels, method=method, effort=4, params=WIDEST[method])
     partition, style, layout = stored(data)
     read = partition.attractor(style.kinds).iterate(
@@ -138,7 +138,7 @@ def test_the_widest_search_reads_back_as_written_and_zooms(method):
 @pytest.mark.parametrize("free", [0, 1])
 def test_any_bytes_give_ranges_that_cover_the_plane(method, free):
     frame = Frame(45, 70, 1, {"min_range": 2, "max_range": 32})
-    partition = fraczip.methods.METHODS[method].coder().partition_of(frame)
+    partition = fraczip.methods.METHODS[method].coder().CODER.partition_of(frame)
     style = tile.Style(60, 0, 3, 0, free)
     for seed in range(12):
         reader, models = new_reader(noise(3000, seed=seed).tobytes()), partition.start_models(0)
@@ -148,6 +148,14 @@ def test_any_bytes_give_ranges_that_cover_the_plane(method, free):
         assert partition.regions(maps).max() < len(maps)
         painted = partition.attractor(style.kinds, 2).iterate(maps, 2, 1)
         assert 0 <= painted.min() <= painted.max() <= colour.PEAK
+
+
+def test_a_style_of_another_method_is_refused(method):
+    contents = container.read(fraczip.encode(photo(16, 16), method=method))
+    style = tile.Style(60, 0, 0, 0, 1) if method == "quadtree" else tile.Style(60, 0, 0, 2, 0)
+    stream = write_stream(lambda coder: tile.code_style(coder, style), 16)
+    with pytest.raises(fraczip.FraczipError, match="damaged"):
+        fraczip.decode(container.write(contents._replace(streams=[stream])))
 
 
 def test_transpose_is_the_transpose_of_painting(method):

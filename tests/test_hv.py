@@ -13,7 +13,7 @@ from fraczip.entropy.coder import MEASURE, new_coder
 from fraczip.methods.hv import cuts, partition
 from fraczip.methods.hv.partition import HV
 from fraczip.methods.pifs import maps as m
-from fraczip.methods.pifs import pools, search, syntax
+from fraczip.methods.pifs import pools, search, syntax, windows
 from fraczip.methods.pifs.style import Style
 from fraczip.quality import psnr
 
@@ -37,7 +37,7 @@ def prepared(size, free):
 
 def cost_of(tree, setup, models):
     prices = cuts.cut_prices(models, 2, setup.quantisers.free, PRICE)
-    cost = search.find_maps(setup, m.new_maps(tree[tree[:, cuts.CUT] == 0, :4])).costs.sum()
+    cost = windows.find_maps(setup, m.new_maps(tree[tree[:, cuts.CUT] == 0, :4])).costs.sum()
     for _, _, height, width, cut in tree[:, :5]:
         cost += prices.kind[height, width, 1 + np.sign(cut)]
         cost += prices.position[height if cut > 0 else width, abs(cut)]
@@ -50,7 +50,7 @@ def test_the_solver_comes_within_a_percent_of_the_best_halving():
 
     @functools.cache
     def best(y, x, h, w):
-        costs = [search.find_maps(setup, m.new_maps([(y, x, h, w)])).costs[0] + kinds[h, w, 1]]
+        costs = [windows.find_maps(setup, m.new_maps([(y, x, h, w)])).costs[0] + kinds[h, w, 1]]
         if h > 2:
             costs.append(best(y, x, h // 2, w) + best(y + h // 2, x, h // 2, w) + kinds[h, w, 2])
         if w > 2:

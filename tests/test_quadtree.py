@@ -13,7 +13,7 @@ from fraczip import colour
 from fraczip.entropy.coder import MEASURE, new_coder, new_models
 from fraczip.methods import restoration
 from fraczip.methods.pifs import maps as m
-from fraczip.methods.pifs import pools, search, syntax
+from fraczip.methods.pifs import pools, search, syntax, windows
 from fraczip.methods.pifs.attractor import Attractor
 from fraczip.native import build
 from fraczip.quality import psnr
@@ -44,7 +44,7 @@ def search_plane(plane, ranges, radius):
     stream = syntax.MapStream(new_coder(MEASURE), models, QUANTISERS, domains.pools)
     prices = syntax.prices_of(stream, 0, radius)
     setup = search.Search(plane, plane, domains, QUANTISERS, prices, radius)
-    return search.find_maps(setup, m.new_maps(np.array(ranges)))
+    return windows.find_maps(setup, m.new_maps(np.array(ranges)))
 
 
 def test_search_finds_the_least_error_after_quantising():
@@ -111,7 +111,7 @@ def test_filter_equals_numpy():
 @pytest.mark.skipif(platform.machine() != "x86_64" or build.chosen() != "saved", reason="x86 names")
 def test_the_search_uses_vector_instructions():
     fraczip.encode(photo(16, 16), method="quadtree")
-    assert len(re.findall(r"mulps", search._find.assembly())) >= 4
+    assert len(re.findall(r"mulps", windows._find.assembly())) >= 4
 
 
 def test_the_full_pool_is_used_and_covers_better():

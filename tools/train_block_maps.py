@@ -43,7 +43,7 @@ def examples(pictures: list[np.ndarray]) -> Iterator[tuple[np.ndarray, float]]:
 
 
 def train(method: str, pictures: list[np.ndarray]) -> None:
-    plan, usual = METHODS[method].coder().plan, METHODS[method].resolve({}, 5)
+    plan, usual = METHODS[method].coder().CODER.plan, METHODS[method].resolve({}, 5)
     wide = {name: WIDE.get(name, value) for name, value in usual.items()}
     example = plan(64, 64, Job(usual, 5, 1, True, (0, 1), {}))[0]
     name, contexts = example.tables, MAP_CONTEXTS + example.contexts

@@ -4,6 +4,7 @@ import numpy as np
 
 from fraczip.methods.hv.cuts import CUT, PARENT, SIBLING
 from fraczip.methods.pifs.attractor import shrink_cell
+from fraczip.methods.pifs.fit import add_mean, start_flat, try_one
 from fraczip.methods.pifs.maps import (
     CELL,
     CELL_HEIGHT,
@@ -23,7 +24,7 @@ from fraczip.methods.pifs.maps import (
     domain_shape,
     size_class,
 )
-from fraczip.methods.pifs.search import Found, Search, add_mean, in_pieces, start_flat, try_one
+from fraczip.methods.pifs.search import Found, Search, in_pieces
 from fraczip.methods.pifs.syntax import predict_mean
 from fraczip.native import inline, kernel
 

@@ -1,6 +1,6 @@
 """The HV partition: squares of the largest range, each cut in two again and again."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,14 +12,9 @@ from fraczip.methods.hv.solver import accumulate, sharpest_cut
 from fraczip.methods.pifs import forest
 from fraczip.methods.pifs.maps import COLUMNS, HEIGHT, LEFT, TOP, WIDTH, new_maps
 from fraczip.methods.pifs.partition import Layout, Rectangles, grid_of
-from fraczip.methods.pifs.search import (
-    PRODUCTS_PER_CALL,
-    Search,
-    find_maps,
-    mean_squared_errors,
-    tries_per_range,
-)
+from fraczip.methods.pifs.search import PRODUCTS_PER_CALL, Search, tries_per_range
 from fraczip.methods.pifs.syntax import MapStream
+from fraczip.methods.pifs.windows import find_maps, mean_squared_errors
 from fraczip.native import kernel
 from fraczip.native.threads import run_all
 
@@ -29,13 +24,11 @@ PIXELS_PER_TASK = 1 << 15
 class HV(Rectangles):
     tables = "hv"
     contexts = cuts.CONTEXTS
+    has_free_cuts = True
 
-    def __init__(
-        self, height: int, width: int, min_side: int, max_side: int, rule: forest.Rule | None = None
-    ) -> None:
-        super().__init__(height, width)
-        self.min_side, self.max_side, self.rule = min_side, max_side, rule
-        self.roots = grid_of(height, width, max_side)
+    @cached_property
+    def roots(self) -> np.ndarray:
+        return grid_of(self.height, self.width, self.max_side)
 
     def code(self, stream: MapStream, layout: Layout | None) -> tuple[Layout, np.ndarray]:
         layout, means = super().code(stream, layout)

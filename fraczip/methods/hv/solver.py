@@ -11,7 +11,8 @@ import numpy as np
 
 from fraczip.methods.hv.cuts import CUT, CutPrices, Rectangle, part_of, rectangle_of
 from fraczip.methods.pifs.maps import COLUMNS, HEIGHT, LEFT, MAX_SIDE, TOP, WIDTH
-from fraczip.methods.pifs.search import Found, Search, find_map, new_block
+from fraczip.methods.pifs.search import Found, Search
+from fraczip.methods.pifs.windows import find_map, new_block
 from fraczip.native import inline, kernel
 
 FLAT_BITS = 16  # A cell whose whole variance is worth fewer bits is not cut.

@@ -9,10 +9,12 @@ import numpy as np
 
 from fraczip.methods.pifs.attractor import Attractor, Iteration
 from fraczip.methods.pifs.feedback import pull_rectangles
+from fraczip.methods.pifs.forest import Rule
 from fraczip.methods.pifs.maps import HEIGHT, LEFT, TOP, WIDTH
 from fraczip.methods.pifs.pools import Kind
-from fraczip.methods.pifs.search import Search, find_maps
+from fraczip.methods.pifs.search import Search
 from fraczip.methods.pifs.syntax import MAP_CONTEXTS, MapStream, code_maps
+from fraczip.methods.pifs.windows import find_maps
 from fraczip.native import kernel
 from fraczip.tables import trained_models
 
@@ -27,9 +29,14 @@ class Partition(ABC):
 
     tables: str  # The name under which its priors and filters were trained.
     contexts: int  # How many models it needs after `syntax.MAP_CONTEXTS`.
+    has_free_cuts = False  # Which of a style's choices it understands.
+    has_pool_sets = False
 
-    def __init__(self, height: int, width: int) -> None:
+    def __init__(
+        self, height: int, width: int, min_side: int, max_side: int, rule: Rule | None = None
+    ) -> None:
         self.height, self.width = height, width
+        self.min_side, self.max_side, self.rule = min_side, max_side, rule
 
     def start_models(self, plane: int) -> np.ndarray:
         return trained_models(f"{self.tables}-priors-{min(plane, 1)}", MAP_CONTEXTS + self.contexts)

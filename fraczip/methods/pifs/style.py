@@ -8,7 +8,7 @@ from fraczip.entropy.coder import Coder
 from fraczip.entropy.fields import code_fields
 from fraczip.errors import DAMAGED_BODY, FormatError
 from fraczip.methods.octaves import MAX_OCTAVES, from_octaves, to_octaves
-from fraczip.methods.pifs.pools import POOL_SETS, Kind
+from fraczip.methods.pifs.pools import DOUBLE, EVERY_KIND, POOL_SETS, Kind
 from fraczip.methods.pifs.syntax import Quantisers
 from fraczip.methods.spec import Frame, Job
 
@@ -61,10 +61,11 @@ def stored_sides(frame: Frame) -> tuple[int, int]:
     return low, high
 
 
-def choose_style(job: Job, pool_set: int = 0) -> Style:
+def choose_style(job: Job) -> Style:
     # At this step, a bit more on a mean earns just its price.
     step = 2.7 * UNIT * math.sqrt(job.price) if job.has_target else 0
     isometry_bits = (job.params["isometries"] - 1).bit_length()
+    pool_set = POOL_SETS.index(EVERY_KIND if job.params.get("domains") == "all" else DOUBLE)
     free = int(job.params.get("cuts") == "free")
     return Style(to_octaves(step), int(follows_paper(job)), isometry_bits, pool_set, free)
 

@@ -7,13 +7,15 @@ import numpy as np
 from fraczip import colour
 from fraczip.entropy.coder import Coder, new_reader, write_stream
 from fraczip.entropy.fields import code_fields
-from fraczip.methods import smoothing
+from fraczip.errors import DAMAGED_BODY, FormatError
+from fraczip.methods import restoration, smoothing
+from fraczip.methods.pifs.forest import rule_of
 from fraczip.methods.pifs.partition import Layout, Partition
 from fraczip.methods.pifs.passes import PlaneCode, PlaneEncoder
 from fraczip.methods.pifs.pools import new_pools
-from fraczip.methods.pifs.style import Style, code_style
+from fraczip.methods.pifs.style import Style, choose_style, code_style, range_sides, stored_sides
 from fraczip.methods.pifs.syntax import MapStream
-from fraczip.methods.spec import Frame, Job
+from fraczip.methods.spec import Coded, Frame, Job
 from fraczip.native.threads import run_all
 
 
@@ -32,28 +34,10 @@ def encode_planes(
     )
 
 
-def encode(pixels: np.ndarray, job: Job, partition: Partition, style: Style) -> bytes:
-    planes = colour.to_planes(pixels)
-    codes = encode_planes(planes, job, partition, style)
-    strengths = [0] * len(planes)
-    if not style.as_paper:
-        decoded = [code.decoded for code in codes]
-        strengths = smoothing.choose_strengths(planes, decoded, partition.tables)
-    pools = new_pools(style.kinds, *planes.shape[1:])
-
-    def write(coder: Coder) -> None:
-        code_style(coder, style)
-        code_fields(coder, (smoothing.STRENGTH_BITS,) * len(planes), strengths)
-        code_fields(coder, (1,) * len(planes), [int(code.overlapped > 0) for code in codes])
-        for index, code in enumerate(codes):
-            stream = MapStream(coder, partition.start_models(index), style.quantisers, pools)
-            partition.code(stream, code.layout)
-
-    return write_stream(write, 6 * sum(len(code.layout.maps) for code in codes))
-
-
 def read(coder: Coder, frame: Frame, partition: Partition) -> Contents:
     style = code_style(coder)
+    if style.free > partition.has_free_cuts or (style.pool_set and not partition.has_pool_sets):
+        raise FormatError(DAMAGED_BODY)
     strengths = code_fields(coder, (smoothing.STRENGTH_BITS,) * frame.colours, None)
     overlaps = code_fields(coder, (1,) * frame.colours, None)
     pools, layouts = new_pools(style.kinds, frame.height, frame.width), []
@@ -63,23 +47,58 @@ def read(coder: Coder, frame: Frame, partition: Partition) -> Contents:
     return Contents(style, strengths, overlaps, layouts)
 
 
-def decode(data: bytes, frame: Frame, partition: Partition) -> np.ndarray:
-    style, strengths, overlaps, layouts = read(new_reader(data), frame, partition)
-    start = None if frame.start is None else colour.to_planes(frame.start)
-    count = style.iterations if frame.iterations is None else frame.iterations
-    # Stopping early shows the maps at work, so the smoothing is left out.
-    is_whole = count >= style.iterations
+class MapCoder:
+    """A method's entry points, given its kind of partition."""
 
-    def decode_plane(index: int) -> np.ndarray:
-        attractor = partition.attractor(style.kinds, frame.zoom)
-        if start is not None:
-            attractor.plane[:] = start[index]
-        overlapped = style.overlapped * overlaps[index] * is_whole
-        return attractor.iterate(layouts[index].maps, count, overlapped)
+    MARGIN = restoration.MARGIN
 
-    planes = run_all(decode_plane, range(frame.colours))
-    return smoothing.with_strengths(planes, [strength * is_whole for strength in strengths])
+    def __init__(self, kind: type[Partition]) -> None:
+        self.kind = kind
 
+    def plan(self, height: int, width: int, job: Job) -> tuple[Partition, Style]:
+        return self.kind(height, width, *range_sides(job), rule_of(job)), choose_style(job)
 
-def finish(planes: np.ndarray, frame: Frame, tables: str) -> np.ndarray:
-    return colour.to_pixels(smoothing.smooth(planes, frame.zoom, tables))
+    def partition_of(self, frame: Frame) -> Partition:
+        return self.kind(frame.height, frame.width, *stored_sides(frame))
+
+    def encode(self, pixels: np.ndarray, job: Job) -> Coded:
+        planes = colour.to_planes(pixels)
+        partition, style = self.plan(pixels.shape[0], pixels.shape[1], job)
+        codes = encode_planes(planes, job, partition, style)
+        strengths = [0] * len(planes)
+        if not style.as_paper:
+            decoded = [code.decoded for code in codes]
+            strengths = smoothing.choose_strengths(planes, decoded, partition.tables)
+        pools = new_pools(style.kinds, *planes.shape[1:])
+
+        def write(coder: Coder) -> None:
+            code_style(coder, style)
+            code_fields(coder, (smoothing.STRENGTH_BITS,) * len(planes), strengths)
+            code_fields(coder, (1,) * len(planes), [int(code.overlapped > 0) for code in codes])
+            for index, code in enumerate(codes):
+                stream = MapStream(coder, partition.start_models(index), style.quantisers, pools)
+                partition.code(stream, code.layout)
+
+        data = write_stream(write, 6 * sum(len(code.layout.maps) for code in codes))
+        return Coded(data, {"min_range": partition.min_side})
+
+    def decode(self, data: bytes, frame: Frame) -> np.ndarray:
+        partition = self.partition_of(frame)
+        style, strengths, overlaps, layouts = read(new_reader(data), frame, partition)
+        start = None if frame.start is None else colour.to_planes(frame.start)
+        count = style.iterations if frame.iterations is None else frame.iterations
+        # Stopping early shows the maps at work, so the smoothing is left out.
+        is_whole = count >= style.iterations
+
+        def decode_plane(index: int) -> np.ndarray:
+            attractor = partition.attractor(style.kinds, frame.zoom)
+            if start is not None:
+                attractor.plane[:] = start[index]
+            overlapped = style.overlapped * overlaps[index] * is_whole
+            return attractor.iterate(layouts[index].maps, count, overlapped)
+
+        planes = run_all(decode_plane, range(frame.colours))
+        return smoothing.with_strengths(planes, [strength * is_whole for strength in strengths])
+
+    def finish(self, planes: np.ndarray, frame: Frame) -> np.ndarray:
+        return colour.to_pixels(smoothing.smooth(planes, frame.zoom, self.kind.tables))

@@ -1,9 +1,9 @@
 """How a tile of the quadtree method is built."""
 
 from fraczip.methods.pifs.explain import explain_maps
-from fraczip.methods.quadtree.coder import partition_of
+from fraczip.methods.quadtree.coder import CODER
 from fraczip.methods.spec import Explanation, Frame
 
 
 def explain(data: bytes, frame: Frame) -> Explanation:
-    return explain_maps(data, frame, partition_of(frame))
+    return explain_maps(data, frame, CODER.partition_of(frame))

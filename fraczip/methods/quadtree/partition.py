@@ -3,7 +3,7 @@
 A tree is the array of its split flags, in the order of a depth-first walk.
 """
 
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,9 @@ from fraczip.entropy.coder import BIT, Coder, bit_cost, code_bit
 from fraczip.methods.pifs import forest
 from fraczip.methods.pifs.maps import new_maps
 from fraczip.methods.pifs.partition import Layout, Rectangles, grid_of
-from fraczip.methods.pifs.search import Found, Search, find_maps, mean_squared_errors
+from fraczip.methods.pifs.search import Found, Search
 from fraczip.methods.pifs.syntax import MAP_CONTEXTS, MapStream
+from fraczip.methods.pifs.windows import find_maps, mean_squared_errors
 from fraczip.native import kernel
 from fraczip.native.simd import bit_length
 
@@ -34,13 +35,12 @@ class Walk(NamedTuple):
 class Quadtree(Rectangles):
     tables = "quadtree"
     contexts = 8 * NEIGHBOURHOODS
+    has_pool_sets = True
 
-    def __init__(
-        self, height: int, width: int, min_side: int, max_side: int, rule: forest.Rule | None = None
-    ) -> None:
-        super().__init__(height, width)
-        self.min_side, self.rule = min_side, rule
-        self.sides = [max_side >> depth for depth in range((max_side // min_side).bit_length())]
+    @cached_property
+    def sides(self) -> list[int]:
+        depths = (self.max_side // self.min_side).bit_length()
+        return [self.max_side >> depth for depth in range(depths)]
 
     def code_tree(self, stream: MapStream, tree: np.ndarray | None) -> Layout:
         counts = [np.prod(self.grid(side)) for side in self.sides]

@@ -2,8 +2,8 @@
 
 from fraczip.methods.pifs.explain import explain_maps
 from fraczip.methods.spec import Explanation, Frame
-from fraczip.methods.triangle.coder import partition_of
+from fraczip.methods.triangle.coder import CODER
 
 
 def explain(data: bytes, frame: Frame) -> Explanation:
-    return explain_maps(data, frame, partition_of(frame))
+    return explain_maps(data, frame, CODER.partition_of(frame))

@@ -41,13 +41,11 @@ ALL_POINTS = slice(POINTS, POINTS + 3)
 class Triangles(Partition):
     tables = "triangle"
     contexts = syntax.CONTEXTS
+    has_free_cuts = True
 
-    def __init__(
-        self, height: int, width: int, min_side: int, max_side: int, rule: forest.Rule | None = None
-    ) -> None:
-        super().__init__(height, width)
-        self.min_side, self.rule = min_side, rule
-        self.freedoms = partial(syntax.freedoms, min_side=min_side, max_side=max_side)
+    @property
+    def freedoms(self) -> Callable[..., np.ndarray]:
+        return partial(syntax.freedoms, min_side=self.min_side, max_side=self.max_side)
 
     def code(self, stream: MapStream, layout: Layout | None) -> tuple[Layout, np.ndarray]:
         free = stream.quantisers.free

@@ -9,6 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.colour import MIDDLE
+from fraczip.methods.pifs.fit import (
+    LANES,
+    Choice,
+    add_mean,
+    least_level_price,
+    least_offset_price,
+    offset_prices,
+    start_flat,
+    try_lanes,
+)
 from fraczip.methods.pifs.maps import (
     CELL,
     CELLS,
@@ -21,19 +31,7 @@ from fraczip.methods.pifs.maps import (
     size_class,
 )
 from fraczip.methods.pifs.pools import REACH, last_origin
-from fraczip.methods.pifs.search import (
-    LANES,
-    Choice,
-    Found,
-    Search,
-    add_mean,
-    in_pieces,
-    least_level_price,
-    least_offset_price,
-    offset_prices,
-    start_flat,
-    try_lanes,
-)
+from fraczip.methods.pifs.search import Found, Search, in_pieces
 from fraczip.methods.triangle.geometry import (
     AREA,
     COARSE,
