@@ -17,6 +17,7 @@ from fraczip.methods import METHODS
 from fraczip.methods.hybrid import encode, levels, state, stream, transform
 from fraczip.methods.hybrid import filter as filters
 from fraczip.methods.hybrid.predict import gather_borders, predict
+from fraczip.methods.hybrid.search import reuse
 from fraczip.methods.hybrid.search.copies import no_patches
 from fraczip.methods.hybrid.search.costs import refresh_costs
 from fraczip.methods.hybrid.search.directions import hadamard_miss
@@ -240,3 +241,21 @@ def test_tile_edges_are_no_rougher_than_other_edges():
     decoded = fraczip.decode(encode_tiled(sky, "hybrid", side=128, quality=30).data)
     steps = np.abs(np.diff(decoded.astype(int), axis=1)).mean(axis=0)
     assert steps[127] < 1
+
+
+@pytest.mark.parametrize("effort", [1, 5])
+def test_nearly_exact_text_is_smaller_than_png(effort):
+    page, png = sample("text")[:256, :320], io.BytesIO()
+    Image.fromarray(page).save(png, "PNG", optimize=True)
+    assert len(fraczip.encode(page, quality=100, effort=effort)) < 0.75 * png.tell()
+
+
+def test_a_piece_weighs_as_often_as_it_is_copied():
+    layer = blank_layer()
+    layer.cells[0, 4:6, [state.MODE, state.RIGHT]] = [[state.COPY], [-16]]
+    layer.cells[20, 3, [state.MODE, state.DOWN, state.RIGHT]] = state.COPY, -80, 6
+    weights = reuse.weigh_cells(layer.planes, layer)[..., reuse.WEIGHT]
+    counts = np.ones(weights.shape)
+    counts[0, 4:6] = 1.5  # The last copy straddles two cells, which are copies themselves.
+    counts[0, 0:2] = 2.5
+    assert weights == pytest.approx(counts**reuse.DISCOUNT, abs=0.13)

@@ -11,6 +11,7 @@ from fraczip.methods.hybrid import filter as filters
 from fraczip.methods.hybrid.search.content import Content, judge_content
 from fraczip.methods.hybrid.search.copies import find_patches, no_patches
 from fraczip.methods.hybrid.search.effort import EFFORTS, Effort
+from fraczip.methods.hybrid.search.reuse import EQUAL_WEIGHTS, weigh_cells
 from fraczip.methods.hybrid.search.workspace import new_nodes, new_search
 from fraczip.methods.hybrid.search.write import write_layer
 from fraczip.methods.hybrid.state import CELL, MAX_STEP_CODE, MIN_STEP_CODE, Layer, Settings
@@ -19,6 +20,7 @@ from fraczip.methods.spec import Job
 from fraczip.quality import squared_difference
 
 STEP_PER_ROOT_PRICE = 1.8
+SURVEY_PRICE = 60.0  # Low enough for letters to be told apart, whatever the target.
 
 
 class Decisions(NamedTuple):
@@ -46,6 +48,7 @@ def code_layers(
     effort: Effort,
     price: float,
     earlier: list[np.ndarray] | None = None,
+    weights: np.ndarray = EQUAL_WEIGHTS,
 ) -> tuple[list[Layer], list[np.ndarray]]:
     """Code the planes, with earlier choices if given. Returns them decoded, and the choices."""
     layers = new_layers(coder, settings, *planes.shape)
@@ -54,7 +57,7 @@ def code_layers(
     choices = []
     for index, layer in enumerate(layers):
         nodes = earlier[index] if earlier else new_nodes(layer)
-        search = new_search(layer, source, effort, price * colour.UNIT**2, patches, nodes)
+        search = new_search(layer, source, effort, price * colour.UNIT**2, patches, nodes, weights)
         choices.append(write_layer(search, layer, not earlier).copy())
     return layers, choices
 
@@ -86,11 +89,23 @@ def is_graphic(planes: np.ndarray, job: Job) -> bool:
     return job.memo["graphic"]
 
 
-def _quick_cost(planes: np.ndarray, price: float, graphic: bool) -> float:
+def _quick_layer(planes: np.ndarray, price: float, graphic: bool) -> Layer:
     coder, effort = new_coder(LEARN), EFFORTS[0]._replace(smallest=CELL)
-    layers, _ = code_layers(coder, planes, settings_for(price, effort, graphic), effort, price)
-    error = squared_difference(planes, layers[0].planes[:, : planes.shape[1], : planes.shape[2]])
-    return error / colour.UNIT**2 + price * coder.state[COST] / BIT
+    return code_layers(coder, planes, settings_for(price, effort, graphic), effort, price)[0][0]
+
+
+def _quick_cost(planes: np.ndarray, price: float, graphic: bool) -> float:
+    layer = _quick_layer(planes, price, graphic)
+    error = squared_difference(planes, layer.planes[:, : planes.shape[1], : planes.shape[2]])
+    return error / colour.UNIT**2 + price * layer.coder.state[COST] / BIT
+
+
+def cell_weights(planes: np.ndarray, job: Job) -> np.ndarray:
+    """Return how often each cell of a graphic is copied. Luma alone shows that."""
+    if "weights" not in job.memo:
+        layer = _quick_layer(planes[:1], SURVEY_PRICE, True)
+        job.memo["weights"] = weigh_cells(padded_like(planes[:1], layer.planes), layer)
+    return job.memo["weights"]
 
 
 def encode(pixels: np.ndarray, job: Job) -> bytes:
@@ -99,10 +114,12 @@ def encode(pixels: np.ndarray, job: Job) -> bytes:
     settings = settings_for(job.price, effort, is_graphic(planes, job))
     settings = earlier.settings if earlier else settings
 
+    weights = cell_weights(planes, job) if settings.graphic and job.effort > 2 else EQUAL_WEIGHTS
+
     def write(coder: Coder) -> None:
         code_settings(coder, settings)
         nodes = earlier.nodes if earlier else None
-        layers, nodes = code_layers(coder, planes, settings, effort, job.price, nodes)
+        layers, nodes = code_layers(coder, planes, settings, effort, job.price, nodes, weights)
         code_filters(coder, len(planes), choose_filters(planes, layers, level))
         if not earlier and not job.draft:
             job.memo[str(job.price)] = Decisions(settings, nodes)

@@ -76,16 +76,16 @@ def predict_plane(layer: Layer, block: Block, plane: int) -> None:
 def reconstruct(layer: Layer, block: Block, plane: int, count: int) -> None:
     """Add the residual of the first `count` of `scratch.levels` to the prediction."""
     if count:
-        dequantise(layer, count, block_step(layer))
-        _residual(layer, block, layer.choice[TRANSFORM + plane], count)
+        decode_residual(layer, block, layer.choice[TRANSFORM + plane], count)
     if block.width == 4:
         _add(layer, block, plane, count, 4)
     else:
         _add(layer, block, plane, count, 8)
 
 
-@inline
-def _residual(layer: Layer, block: Block, transform: int, count: int) -> None:
+def decode_residual(layer: Layer, block: Block, transform: int, count: int) -> None:
+    """Turn the first `count` of `scratch.levels` into samples, in `scratch.spectrum`."""
+    dequantise(layer, count, block_step(layer))
     spectrum, scan = layer.scratch.spectrum, SCANS[scan_number(block)]
     reach = 8 if transform >= ROTATED else scan[count - 1, 0] + scan[count - 1, 1] + 1
     rows, columns = coded_shape(block)

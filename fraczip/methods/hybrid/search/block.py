@@ -5,7 +5,7 @@ from fraczip.methods.hybrid.search.directions import rank_modes, take_best_mode
 from fraczip.methods.hybrid.search.effort import DIRECTIONAL, PALETTES, SKIPPING
 from fraczip.methods.hybrid.search.kmeans import count_colours, make_palette
 from fraczip.methods.hybrid.search.trial import HOPELESS, try_choice
-from fraczip.methods.hybrid.search.workspace import MAX_DEPTH, Search, bring_back, keep
+from fraczip.methods.hybrid.search.workspace import MAX_DEPTH, Search, bring_back, keep, weigh_block
 from fraczip.methods.hybrid.state import (
     CHOICE_FIELDS,
     CODED,
@@ -37,6 +37,7 @@ def choose_block(search: Search, block: Block, bound: float) -> float:
     the cost is far over `bound`."""
     layer, effort = search.layer, search.effort
     prepare_block(layer, block)
+    weight = weigh_block(search, block)
     may_skip = layer.settings.graphic and effort.tools & SKIPPING
     transforms = effort.first_transforms | (1 << NONE if may_skip else 0)
     least = HOPELESS
@@ -54,7 +55,7 @@ def choose_block(search: Search, block: Block, bound: float) -> float:
         least = _offer_palettes(search, block, transforms, least)
 
     others, best = effort.last_transforms & ~transforms, search.best_choice
-    promising = least < effort.closeness * bound and best[MODE] != PALETTE
+    promising = weight * least < effort.closeness * bound and best[MODE] != PALETTE
     if others and promising and best[CODED] & 1:
         store(layer.choice, 0, load(best, 0, CHOICE_FIELDS))
         least = _offer(search, block, best[MODE], others, least)
@@ -62,7 +63,7 @@ def choose_block(search: Search, block: Block, bound: float) -> float:
         bring_back(search, block, SLOT)
     store(layer.choice, 0, load(best, 0, CHOICE_FIELDS))
     mark_cells(layer, block, True)
-    return least
+    return weight * least
 
 
 @inline

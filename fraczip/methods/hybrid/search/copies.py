@@ -9,7 +9,7 @@ import numpy as np
 
 from fraczip.entropy.coder import take_cost
 from fraczip.methods.hybrid.blocks import plane_row
-from fraczip.methods.hybrid.search.workspace import COPY_CANDIDATES, Patches, Search
+from fraczip.methods.hybrid.search.workspace import COPY_CANDIDATES, Patches, Search, rough_price
 from fraczip.methods.hybrid.state import DOWN, RIGHT, ROOT, Block, is_decoded
 from fraczip.methods.hybrid.syntax import KNOWN_VECTORS, code_vector
 from fraczip.native import inline, kernel
@@ -167,7 +167,7 @@ def _consider(search: Search, block: Block, down: int, right: int) -> bool:
             if cost >= bound:
                 return True
     code_vector(layer, block, down, right)
-    cost += search.rough_price * take_cost(layer.coder)
+    cost += rough_price(search) * take_cost(layer.coder)
     rank = COPY_CANDIDATES
     while rank and cost < copies[rank - 1, 0]:
         rank -= 1

@@ -6,7 +6,7 @@ from fraczip.entropy.coder import take_cost
 from fraczip.methods.hybrid.blocks import fetch, transpose
 from fraczip.methods.hybrid.predict import FIRST_STEEP, predict, project
 from fraczip.methods.hybrid.search.effort import DIRECTIONAL
-from fraczip.methods.hybrid.search.workspace import Search
+from fraczip.methods.hybrid.search.workspace import Search, rough_price
 from fraczip.methods.hybrid.state import DIRECTIONS, HORIZONTAL, MEAN, MODE, PLANAR, Block
 from fraczip.methods.hybrid.syntax import code_mode
 from fraczip.native import Const, inline
@@ -80,7 +80,7 @@ def _try(search: Search, block: Block, mode: int) -> None:
     else:
         miss = hadamard_miss(search.turned_source[0], prediction, block.height, block.width)
     code_mode(layer, block, mode)
-    search.mode_costs[mode] = miss + search.rough_price * take_cost(layer.coder)
+    search.mode_costs[mode] = miss + rough_price(search) * take_cost(layer.coder)
 
 
 @inline

@@ -11,7 +11,7 @@ from fraczip.methods.hybrid.palette import (
     look_around,
     nearest_colour,
 )
-from fraczip.methods.hybrid.search.workspace import COLOUR_SLOTS, Search
+from fraczip.methods.hybrid.search.workspace import COLOUR_SLOTS, Search, block_price
 from fraczip.methods.hybrid.state import COLOURS, Block
 from fraczip.native import inline
 
@@ -93,7 +93,7 @@ def _settle_colour(search: Search, index: int) -> None:
     for plane in range(3):
         steps = (centre[CENTRE + plane] + COLOUR_STEP // 2) // COLOUR_STEP
         colour[plane] = min(steps, PEAK // COLOUR_STEP) * COLOUR_STEP
-    least = search.price * BIT * NEW_COLOUR_BITS * (layer.stop - layer.first)
+    least = block_price(search) * BIT * NEW_COLOUR_BITS * (layer.stop - layer.first)
     for recent in layer.recent_colours:
         error = 0
         for plane in range(layer.first, layer.stop):
@@ -136,7 +136,7 @@ def _choose_index(search: Search, block: Block, y: int, x: int) -> int:
         if index >= 0:
             code_index(layer, around, index)
             error = colour_distance(layer, search.source, row, column, index)
-            cost = error + INDEX_PRICE * search.price * take_cost(layer.coder)
+            cost = error + INDEX_PRICE * block_price(search) * take_cost(layer.coder)
             if cost < least:
                 best, least = index, cost
     return best

@@ -20,7 +20,7 @@ from fraczip.methods.hybrid.levels import (
     zero_place,
 )
 from fraczip.methods.hybrid.search.costs import level_class
-from fraczip.methods.hybrid.search.workspace import Search
+from fraczip.methods.hybrid.search.workspace import Search, block_price
 from fraczip.methods.hybrid.state import Block, block_step
 from fraczip.methods.hybrid.transform import SCANS, coded_shape, scan_number
 from fraczip.native import inline
@@ -54,7 +54,7 @@ def find_path(
     trellis, scan, rows = search.trellis, SCANS[scan_number(block)], coded_shape(block)[0]
     size, ending = size_class(block, transform), last_set(plane, block, transform)
     step = block_step(search.layer) / 16
-    price, scale = np.float32(search.price / (step * step)), np.float32(1 / step)
+    price, scale = np.float32(block_price(search) / (step * step)), np.float32(1 / step)
     last = count - 1
     diagonal = last_diagonal = scan[last, 0] + scan[last, 1] + 0
     for x in range(min(diagonal + 1, trellis.crowds.shape[0])):

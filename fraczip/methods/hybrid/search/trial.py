@@ -4,7 +4,7 @@ import numpy as np
 
 from fraczip.entropy.coder import BIT, take_cost
 from fraczip.methods.hybrid.blocks import subtract
-from fraczip.methods.hybrid.levels import code_is_coded, code_transform
+from fraczip.methods.hybrid.levels import code_is_coded, code_levels, code_transform
 from fraczip.methods.hybrid.predict import predict
 from fraczip.methods.hybrid.reconstruct import (
     FITTED,
@@ -12,6 +12,7 @@ from fraczip.methods.hybrid.reconstruct import (
     MAX_LINK,
     SLOPE_BITS,
     UNLINKED,
+    decode_residual,
     find_detail,
     fitted_slope,
     follow_luma,
@@ -19,18 +20,21 @@ from fraczip.methods.hybrid.reconstruct import (
 )
 from fraczip.methods.hybrid.search.effort import LINKS
 from fraczip.methods.hybrid.search.quantise import quantise
-from fraczip.methods.hybrid.search.workspace import Search
+from fraczip.methods.hybrid.search.workspace import Search, block_price
 from fraczip.methods.hybrid.state import CODED, LINK, MODE, PALETTE, TRANSFORM, Block
 from fraczip.methods.hybrid.syntax import code_link, code_prediction
 from fraczip.methods.hybrid.transform import COSINE, NONE, ROTATED, TRANSFORM_COUNT, forward
 from fraczip.native import inline
-from fraczip.native.simd import cast, load, splat, total
+from fraczip.native.simd import cast, load, splat, store, total
 
 # The rotations follow the cosine transform, so that they can use its spectrum.
 TRIAL_ORDER = np.array([COSINE, *range(ROTATED, TRANSFORM_COUNT), *range(COSINE + 1, ROTATED)])
 HOPELESS = 1e30
 LINK_GAIN = 0.5  # The part of a link's gain that a residual would not have made anyway.
 LEAST_BITS = 8  # No residual is coded in fewer.
+# The trellis tells what levels take away from an error, and integer transforms make that wrong by
+# about a thousandth. For an error worth more than this many bits, what is left is measured.
+LARGE_ERROR = 4000
 
 
 def try_choice(search: Search, block: Block, transforms: int, bound: float) -> float:
@@ -40,7 +44,7 @@ def try_choice(search: Search, block: Block, transforms: int, bound: float) -> f
     """
     layer = search.layer
     code_prediction(layer, block)
-    cost = search.price * take_cost(layer.coder)
+    cost = block_price(search) * take_cost(layer.coder)
     for plane in range(layer.first, layer.stop):
         if cost >= bound:
             return HOPELESS
@@ -83,7 +87,7 @@ def _choose_link(search: Search, block: Block, plane: int) -> float:
             else link / LINK_UNITS
         )
         code_link(layer, plane, link)
-        price = search.price * take_cost(layer.coder)
+        price = block_price(search) * take_cost(layer.coder)
         cost = price + LINK_GAIN * slope * (slope * energy - 2 * shared)
         if cost < least and (link == UNLINKED or search.effort.tools & LINKS):
             best, least, best_price = link, cost, price
@@ -100,27 +104,43 @@ def _choose_transform(
     subtract(search.source, plane, block, layer.scratch.prediction, search.residual)
     error = product(search.residual, search.residual, block)
     code_is_coded(layer, block, plane, False)
-    best_count, least = 0, search.price * take_cost(layer.coder)
+    best_count, best_transform = 0, COSINE + 0
+    least = error + block_price(search) * take_cost(layer.coder)
     code_is_coded(layer, block, plane, True)
     flag_cost, has_cosines = take_cost(layer.coder), False
-    layer.choice[TRANSFORM + plane] = COSINE
     for transform in TRIAL_ORDER:
-        if not transforms >> transform & 1 or error < LEAST_BITS * BIT * search.price:
+        if not transforms >> transform & 1 or error < LEAST_BITS * BIT * block_price(search):
             continue
         if code_transform(layer, block, plane, transform) != transform:
             take_cost(layer.coder)
             continue
-        cost = search.price * (flag_cost + take_cost(layer.coder))
+        cost = block_price(search) * (flag_cost + take_cost(layer.coder))
         if transform < ROTATED or not has_cosines:
             forward(layer, block, transform, search.residual)
         has_cosines = transform == COSINE or transform >= ROTATED
         count, change = quantise(search, block, plane, transform)
-        if count and cost + change < least:
-            best_count, least = count, cost + change
-            layer.choice[TRANSFORM + plane] = transform
+        cost += error + change
+        if count and error > LARGE_ERROR * BIT * block_price(search):
+            cost, has_cosines = _measured_cost(search, block, plane, transform, count), False
+        if count and cost < least:
+            best_count, best_transform, least = count, transform + 0, cost
             for i in range(count):
                 search.best_levels[i] = levels[i]
     for i in range(best_count):
         levels[i] = search.best_levels[i]
+    layer.choice[TRANSFORM + plane] = best_transform
     layer.choice[CODED] |= (best_count > 0) << plane
-    return best_count, error + least
+    return best_count, least
+
+
+def _measured_cost(search: Search, block: Block, plane: int, transform: int, count: int) -> float:
+    """Return the cost of `scratch.levels` from their real bits and their decoded samples."""
+    layer, missed = search.layer, search.layer.scratch.spectrum
+    coded, layer.choice[TRANSFORM + plane] = layer.choice[CODED], transform
+    code_levels(layer, block, plane, count)
+    layer.choice[CODED] = coded
+    decode_residual(layer, block, transform, count)
+    for y in range(block.height):
+        for x in range(0, block.width, 4):
+            store(missed, (y, x), load(missed, (y, x), 4) - load(search.residual, (y, x), 4))
+    return product(missed, missed, block) + block_price(search) * take_cost(layer.coder)

@@ -8,6 +8,7 @@ from fraczip.entropy.coder import BIT, MEASURE, new_coder
 from fraczip.methods.hybrid import contexts
 from fraczip.methods.hybrid.levels import STATES
 from fraczip.methods.hybrid.search.effort import Effort
+from fraczip.methods.hybrid.search.reuse import EQUAL_WEIGHTS, WEIGHT_CLASSES, weight_class
 from fraczip.methods.hybrid.state import (
     CELL,
     CELL_FIELDS,
@@ -19,6 +20,7 @@ from fraczip.methods.hybrid.state import (
     Block,
     Layer,
 )
+from fraczip.native import inline
 from fraczip.native.simd import load, store
 
 MAX_DEPTH = 10  # Of the tree, with a level to spare for the blocks' own search.
@@ -57,7 +59,9 @@ class Search(NamedTuple):
     source: np.ndarray
     effort: Effort
     price: float  # Of 1 / BIT of a bit, in squared error.
-    rough_price: float  # Likewise, in absolute error.
+    weights: np.ndarray  # Of the cells' errors; see `reuse.py`.
+    class_prices: np.ndarray  # By weight class: that price, and the one in absolute error.
+    prices: np.ndarray  # The row of these for the block in hand.
     costs: LevelCosts
     trellis: Trellis
     patches: Patches
@@ -83,6 +87,7 @@ def new_search(
     price: float,
     patches: Patches,
     nodes: np.ndarray,
+    weights: np.ndarray = EQUAL_WEIGHTS,
 ) -> Search:
     def ints(*shape: int) -> np.ndarray:
         return np.zeros(shape, np.int32)
@@ -90,12 +95,15 @@ def new_search(
     def floats(*shape: int) -> np.ndarray:
         return np.zeros(shape, np.float32)
 
+    class_prices = np.c_[price / WEIGHT_CLASSES, np.sqrt(price / WEIGHT_CLASSES)] / BIT
     return Search(
         layer=layer._replace(coder=new_coder(MEASURE)),
         source=source,
         effort=effort,
         price=price / BIT,
-        rough_price=price**0.5 / BIT,
+        weights=weights,
+        class_prices=class_prices,
+        prices=class_prices[0].copy(),
         costs=LevelCosts(
             floats(contexts.ZERO_PLACES, 4, contexts.CROWDS),
             floats(contexts.MAGNITUDE_PLACES, 2 * LEVEL_CLASSES, contexts.CROWDS),
@@ -124,6 +132,27 @@ def new_nodes(layer: Layer) -> np.ndarray:
     roots = np.prod([-(-length // ROOT) for length in layer.planes.shape[1:]])
     cells = layer.cells.shape[0] * layer.cells.shape[1]
     return np.zeros((2 * cells + 32 * roots + SEARCH_NODES, CHOICE_FIELDS), np.int16)
+
+
+@inline
+def weigh_block(search: Search, block: Block) -> float:
+    """Return how often a block's error counts, and make its bits that much cheaper."""
+    index = weight_class(search.weights, block)
+    search.prices[0], search.prices[1] = (
+        search.class_prices[index, 0],
+        search.class_prices[index, 1],
+    )
+    return WEIGHT_CLASSES[index]
+
+
+@inline
+def block_price(search: Search) -> float:
+    return search.prices[0]
+
+
+@inline
+def rough_price(search: Search) -> float:
+    return search.prices[1]
 
 
 def keep(search: Search, block: Block, slot: int) -> None:

@@ -12,7 +12,7 @@ from fraczip.methods.hybrid.search.kmeans import count_colours, make_palette
 from fraczip.methods.hybrid.search.quantise import quantise
 from fraczip.methods.hybrid.search.tree import choose_node
 from fraczip.methods.hybrid.search.trial import HOPELESS
-from fraczip.methods.hybrid.search.workspace import Search
+from fraczip.methods.hybrid.search.workspace import Search, block_price, weigh_block
 from fraczip.methods.hybrid.state import (
     CHOICE_FIELDS,
     CODED,
@@ -64,6 +64,7 @@ def _write_roots(search: Search, layer: Layer, y: int, left: int, node: int, dec
 def _write_block(search: Search, layer: Layer, block: Block, is_fresh: bool) -> None:
     coded = layer.choice[CODED] if is_fresh else -1  # At another price, any plane may need levels.
     prepare_block(layer, block)
+    weigh_block(search, block)
     if layer.choice[MODE] == PALETTE:
         make_palette(search, block, count_colours(search, block))
     code_choice(layer, block)
@@ -85,4 +86,4 @@ def _quantise(search: Search, block: Block, plane: int) -> int:
     without = take_cost(meter.coder)
     code_is_coded(meter, block, plane, True)
     code_transform(meter, block, plane, transform)
-    return count if change + search.price * (take_cost(meter.coder) - without) < 0 else 0
+    return count if change + block_price(search) * (take_cost(meter.coder) - without) < 0 else 0
