@@ -1,7 +1,5 @@
 """`-m best`: code with the default method, then with those that could beat that file."""
 
-import math
-import re
 from collections.abc import Callable
 
 import numpy as np
@@ -44,7 +42,7 @@ def choose(
     for method in challengers(pixels, files.get(DEFAULT_METHOD), target):
         enter(method, target)
     if not files:
-        raise min(misses, key=_smallest_file)
+        raise min(misses, key=lambda miss: miss.shortfall)
     return min(files.items(), key=lambda item: rank(target, len(item[1].data), item[1].psnr))
 
 
@@ -65,8 +63,3 @@ def _is_drawn(pixels: np.ndarray) -> bool:
     rows = pixels[:: max(1, len(pixels) // _SAMPLED_ROWS)]
     repeats = (rows[:, 1:] == rows[:, :-1]).all(axis=2)
     return bool(repeats.sum() >= DRAWN_SHARE * repeats.size)
-
-
-def _smallest_file(miss: TargetError) -> float:
-    named = re.search(r"has (\d+) bytes", str(miss))
-    return int(named[1]) if named else math.inf

@@ -16,5 +16,9 @@ class FormatError(FraczipError):
 class TargetError(FraczipError):
     """The method cannot meet the target. The message names the nearest figure that it can."""
 
+    def __init__(self, message: str, shortfall: float = float("inf")) -> None:
+        super().__init__(message)
+        self.shortfall = shortfall  # From the target to that figure, in bytes or decibels.
+
 
 DAMAGED_BODY = "the file is damaged: its contents do not describe a picture"

@@ -80,7 +80,8 @@ def fit_size(trial: Trial, ceiling: int, fixed: int, pixels: int, drafts: bool) 
     if len(best.data) > ceiling:
         raise TargetError(
             f"cannot fit in {ceiling} bytes; the smallest file that this method makes with these"
-            f" parameters has {len(best.data)} bytes ({8 * len(best.data) / pixels:.4g} bpp)"
+            f" parameters has {len(best.data)} bytes ({8 * len(best.data) / pixels:.4g} bpp)",
+            len(best.data) - ceiling,
         )
     return best
 
@@ -96,7 +97,8 @@ def fit_psnr(trial: Trial, floor: float, drafts: bool) -> Attempt:
     if best.psnr < floor:
         raise TargetError(
             f"cannot reach {floor:g} dB; the best that this method reaches with these parameters"
-            f" is {math.floor(best.psnr * 100) / 100:.2f} dB"
+            f" is {math.floor(best.psnr * 100) / 100:.2f} dB",
+            floor - best.psnr,
         )
     return best
 

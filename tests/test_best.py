@@ -75,13 +75,13 @@ def test_under_a_quality_the_others_get_the_size_of_the_defaults_file():
 
 def test_a_size_that_none_meets_names_the_nearest():
     def encode(options):
-        raise TargetError(f"its smallest file has {9 if options.method == 'hv' else 30} bytes")
+        raise TargetError(options.method, 4 if options.method == "hv" else 25)
 
-    with pytest.raises(TargetError, match="has 9 bytes"):
+    with pytest.raises(TargetError, match="hv"):
         best.choose(TEXT[..., None], make_options("best", size=5), encode)
     with pytest.raises(TargetError) as miss:
         fraczip.encode(TEXT, size=5)
-    assert 5 < best._smallest_file(miss.value) < 100
+    assert f"has {5 + miss.value.shortfall} bytes" in str(miss.value)
 
 
 def test_best_takes_no_parameters():
