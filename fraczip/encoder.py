@@ -50,8 +50,8 @@ def encode(
     elif kind in ("quality", "params"):
         attempt = image.attempt(targets.Try(targets.price_of_quality(value)))
     else:
-        most = ceiling(pixels, options.target)
-        attempt = targets.fit_size(image.attempt, most, image.fixed_bytes(), area, drafts)
+        most, fixed = ceiling(pixels, options.target), image.fixed_bytes()
+        attempt = targets.fit_size(image.attempt, most, fixed, area, drafts, pixels.shape[2])
     psnr = image.psnr(attempt.data) if measure and math.isnan(attempt.psnr) else attempt.psnr
     return Encoded(attempt.data, psnr, options.method)
 
@@ -59,8 +59,9 @@ def encode(
 def ceiling(pixels: np.ndarray, target: Target) -> int:
     """Return the bytes that a size, a bpp or a ratio allows."""
     (kind, value), area = target, pixels.shape[0] * pixels.shape[1]
-    ceilings = {"size": value, "bpp": value * area / 8, "ratio": pixels.size / value}
-    return int(min(ceilings[kind], 1e15))
+    if kind != "size":
+        value = value * area / 8 if kind == "bpp" else pixels.size / value
+    return int(round(min(value, 1e15), 6))  # Floats make 29 bytes into 28.999999999999996.
 
 
 def _checked(pixels: np.ndarray) -> np.ndarray:

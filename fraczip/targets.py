@@ -65,12 +65,14 @@ class Goal(NamedTuple):
     draft_gain: float  # How much more slack a full try has than a draft.
 
 
-def fit_size(trial: Trial, ceiling: int, fixed: int, pixels: int, drafts: bool) -> Attempt:
+def fit_size(
+    trial: Trial, ceiling: int, fixed: int, pixels: int, drafts: bool, channels: int = 1
+) -> Attempt:
     """Return a file of nearly `ceiling` bytes, of which `fixed` do not depend on the price."""
     room = max(ceiling - fixed, 0) + 1
 
     def slack(attempt: Attempt) -> float:
-        return math.log(room / (room + len(attempt.data) - ceiling)) if ceiling >= fixed else -1
+        return math.log(room / (room + len(attempt.data) - ceiling))
 
     first_price = 45 * (8 * room / pixels) ** -1.5
     scale = ceiling / room
@@ -80,10 +82,19 @@ def fit_size(trial: Trial, ceiling: int, fixed: int, pixels: int, drafts: bool) 
     if len(best.data) > ceiling:
         raise TargetError(
             f"cannot fit in {ceiling} bytes; the smallest file that this method makes with these"
-            f" parameters has {len(best.data)} bytes ({8 * len(best.data) / pixels:.4g} bpp)",
+            f" parameters has {_as_targets(len(best.data), pixels, channels)}",
             len(best.data) - ceiling,
         )
     return best
+
+
+def _as_targets(size: int, pixels: int, channels: int) -> str:
+    """Return a size in each unit, rounded the way that keeps it within reach."""
+    from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+    bpp = Context(4, ROUND_CEILING).divide(8 * size, pixels)
+    ratio = Context(4, ROUND_FLOOR).divide(pixels * channels, size)
+    return f"{size} bytes ({bpp:f} bpp, ratio {ratio:f})"
 
 
 def fit_psnr(trial: Trial, floor: float, drafts: bool) -> Attempt:

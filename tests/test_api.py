@@ -1,5 +1,6 @@
 import math
 import multiprocessing
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,8 +8,8 @@ import pytest
 from pictures import noise, photo
 
 import fraczip
-from fraczip import alpha, colour, targets
-from fraczip.options import parse_size
+from fraczip import alpha, colour, encoder, targets
+from fraczip.options import Target, parse_size
 from fraczip.quality import psnr
 
 
@@ -107,3 +108,25 @@ def test_hidden_colours_cost_nothing():
     noisy = plain.copy()
     noisy[..., :3] = np.where(plain[..., 3:] == 0, noise(96, 96, 3), plain[..., :3])
     assert fraczip.encode(noisy) == fraczip.encode(plain)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 3), (22, 30, 3), (31, 47, 1), (17, 53, 4)])
+def test_each_figure_that_a_miss_names_can_be_asked_for(shape):
+    pixels = photo(*shape)
+    with pytest.raises(fraczip.FraczipError) as miss:
+        fraczip.encode(pixels, size=1)
+    named = re.search(r"has (.+) bytes \((.+) bpp, ratio (.+)\)", str(miss.value)).groups()
+    for kind, figure in zip(("size", "bpp", "ratio"), named, strict=True):
+        assert len(fraczip.encode(pixels, **{kind: float(figure)})) == int(named[0])
+
+
+def test_a_ceiling_under_the_header_still_names_the_smallest_file():
+    def stairs(request):
+        return targets.Attempt(bytes(30 if request.price > 1e7 else 90), math.nan)
+
+    with pytest.raises(fraczip.FraczipError, match="has 30 bytes"):
+        targets.fit_size(stairs, 5, 20, 100, False)
+
+
+def test_a_ceiling_loses_no_byte_to_rounding():
+    assert encoder.ceiling(np.zeros((20, 40), np.uint8), Target("bpp", 0.29)) == 29

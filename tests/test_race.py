@@ -148,3 +148,9 @@ def test_what_cannot_work_is_refused_before_the_work(original, tmp_path):
     (tmp_path / "empty").mkdir()
     run("compare", tmp_path / "empty").refused(1, "no images")
     assert original.read_bytes() == before
+
+
+def test_a_ceiling_of_no_bytes_is_a_miss_like_any_other(original):
+    result = run("compare", original, "-m", "hybrid", "--bpp", 0.001, "--json")
+    assert result.status == 1 and "no codec met the target" in result.err
+    assert all("cannot fit in 0 bytes" in row["error"] for row in result.records())
