@@ -154,3 +154,10 @@ def test_a_ceiling_of_no_bytes_is_a_miss_like_any_other(original):
     result = run("compare", original, "-m", "hybrid", "--bpp", 0.001, "--json")
     assert result.status == 1 and "no codec met the target" in result.err
     assert all("cannot fit in 0 bytes" in row["error"] for row in result.records())
+
+
+@pytest.mark.parametrize("quality", [30, 60, 75])
+def test_best_in_a_race_is_the_file_that_encode_makes(original, quality):
+    [row] = (row for row in race(original, "-m", "best", "-q", quality) if row["name"] == "best")
+    [encoded] = succeed("encode", original, "-m", "best", "-q", quality, "--json").records()
+    assert (row["bytes"], row["psnr"]) == (encoded["bytes"], encoded["psnr"])

@@ -15,7 +15,7 @@ from fraczip.images.picture import Picture
 from fraczip.metadata import to_chunks
 from fraczip.methods import DEFAULT_METHOD
 from fraczip.native.threads import run_all
-from fraczip.options import DEFAULT_QUALITY, Target, make_options
+from fraczip.options import BEST, DEFAULT_QUALITY, Target, make_options
 
 T = TypeVar("T")
 
@@ -57,7 +57,9 @@ class Race:
                 raise FraczipError(pacer.error)
             if DEFAULT_METHOD in methods:
                 yield pacer
-            methods = [name for name in methods if name != DEFAULT_METHOD]
+            if BEST in methods:  # It starts from the pacer's own file, which a size would not give.
+                yield self.method(BEST, target)
+            methods = [name for name in methods if name not in (DEFAULT_METHOD, BEST)]
             target = Target("size", pacer.score.bytes)
         elif target.kind != "psnr":
             target = Target("size", encoder.ceiling(self.original.pixels, target))
