@@ -66,11 +66,17 @@ def ceiling(pixels: np.ndarray, target: Target) -> int:
 
 def _checked(pixels: np.ndarray) -> np.ndarray:
     """Return the pixels as (height, width, channels)."""
+    # As an array, a Pillow image's palette indices would pass for grey, and its CMYK for RGBA.
+    mode = getattr(pixels, "mode", None) if hasattr(pixels, "getbands") else None
+    if mode not in (None, "L", "LA", "RGB", "RGBA"):
+        raise UsageError(f"an image must have the mode L, LA, RGB or RGBA, not {mode}; convert it")
     try:
         array = np.asarray(pixels)
     except (TypeError, ValueError) as error:
         raise UsageError(f"pixels must be an array of uint8: {error}") from None
     if array.dtype != np.uint8:
+        if not array.ndim:  # Such as the name of a file.
+            raise UsageError(f"pixels must be an array of uint8, not {type(pixels).__name__}")
         raise UsageError(f"pixels must be uint8, not {array.dtype}; scale them to 0..255 first")
     if array.ndim not in (2, 3) or not array.size or np.atleast_3d(array).shape[2] > 4:
         raise UsageError(f"pixels must have the shape (h, w) or (h, w, 1 to 4), not {array.shape}")

@@ -2,6 +2,7 @@
 
 import math
 import re
+import reprlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -74,12 +75,14 @@ def parse_size(size: object) -> int:
 def number_in(name: str, value: Any, low: float, high: float, whole: bool = False) -> float:
     """Return a finite number within bounds, or raise UsageError."""
     try:
-        number = math.nan if isinstance(value, bool | str | bytes) else float(value)
+        plain = value.item() if getattr(value, "ndim", None) == 0 else value  # NumPy's scalars.
+        number = math.nan if isinstance(plain, bool | str | bytes | bytearray) else float(plain)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not (low <= number <= high and math.isfinite(number) and (number.is_integer() or not whole)):
         bounds = f"from {low:g} to {high:g}" if math.isfinite(high) else f"of at least {low:g}"
-        raise UsageError(f"{name} must be a {'whole ' * whole}number {bounds}, not {value!r}")
+        given = " ".join(reprlib.repr(value).split())  # An array's has many lines.
+        raise UsageError(f"{name} must be a {'whole ' * whole}number {bounds}, not {given}")
     return number
 
 

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from pictures import noise, photo
+from PIL import Image
 
 import fraczip
 from fraczip import alpha, colour, encoder, targets
@@ -20,6 +21,13 @@ from fraczip.quality import psnr
         {"pixels": np.zeros((0, 4), np.uint8)},
         {"pixels": np.zeros((4, 4, 5), np.uint8)},
         {"pixels": [[1], [2, 3]]},
+        {"pixels": "photo.png"},
+        {"pixels": Image.new("P", (4, 4))},
+        {"pixels": Image.new("CMYK", (4, 4))},
+        {"quality": True},
+        {"quality": np.True_},
+        {"quality": np.complex64(3)},
+        {"quality": np.zeros((2, 2))},
         {"method": "jpeg"},
         {"quality": 101},
         {"quality": math.nan},
@@ -130,3 +138,11 @@ def test_a_ceiling_under_the_header_still_names_the_smallest_file():
 
 def test_a_ceiling_loses_no_byte_to_rounding():
     assert encoder.ceiling(np.zeros((20, 40), np.uint8), Target("bpp", 0.29)) == 29
+
+
+def test_numpy_scalars_and_plain_pillow_images_are_taken():
+    pixels = photo(8, 8, 3)
+    expected = fraczip.encode(pixels, size=60, effort=3)
+    assert (
+        fraczip.encode(Image.fromarray(pixels), size=np.int64(60), effort=np.array(3)) == expected
+    )
