@@ -11,12 +11,11 @@ from fraczip.container import Contents
 from fraczip.errors import FraczipError
 from fraczip.methods.spec import Frame, Method
 from fraczip.native.threads import ordered_map
-from fraczip.options import number_in
+from fraczip.options import MAX_ITERATIONS, MAX_SCALE, MIN_SCALE, number_in
 from fraczip.tiles import Tile
 
 MAX_ZOOM = 16  # Maps add nothing that can be seen beyond this; `scaling` does the rest.
 MAX_ZOOMED_TILE = 1 << 25  # Pixels. A method needs some tens of bytes for each.
-MAX_ITERATIONS = 1000
 EVERY_FRAME = 16  # Little changes after this many steps, so an animation shows only 32, 64...
 
 
@@ -79,7 +78,7 @@ def frames(
 
 
 def _checked_size(contents: Contents, scale: float, max_pixels: int | None) -> tuple[int, int]:
-    scale = number_in("scale", scale, 1e-6, 1e6)
+    scale = number_in("scale", scale, MIN_SCALE, MAX_SCALE)
     if max_pixels is not None:
         max_pixels = int(number_in("max_pixels", max_pixels, 1, math.inf))
     width, height = (max(1, math.floor(n * scale + 0.5)) for n in (contents.width, contents.height))

@@ -15,6 +15,8 @@ __all__ = ["MAX_PIXELS", "Options", "Target", "make_options", "number_in", "pars
 
 BEST = "best"  # In place of a method: whichever wins at the target.
 DEFAULT_QUALITY = 75
+MIN_SCALE, MAX_SCALE = 1e-6, 1e6
+MAX_ITERATIONS = 1000
 UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
 
 

@@ -71,6 +71,10 @@ def test_targets_reach_the_encoder(target, key, least, most, tmp_path):
         ("encode a.png -f --skip-existing", "not both"),
         ("encode a.png -o - --json", "--json"),
         ("decode a.fzip --scale nan", "--scale"),
+        ("decode a.fzip b.fzip --scale 1e99", "--scale"),
+        ("decode a.fzip b.fzip --iterations 2000", "--iterations"),
+        ("decode a.fzip --iterations -1", "--iterations"),
+        ("encode a.png -j 99999999999999999999", "--jobs"),
         ("decode a.fzip --format doc", "png"),
     ],
 )

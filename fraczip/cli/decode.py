@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -43,7 +42,7 @@ _ANIMATED = ("gif", "webp")
 @click.option("--scale", type=float, default=1, metavar="X", help="Decode at X times the size.")
 @click.option(
     "--iterations",
-    type=click.IntRange(min=0),
+    type=int,
     metavar="N",
     help="Stop a method that iterates after N steps. A GIF or WebP shows each step.",
 )
@@ -68,9 +67,10 @@ def decode(
     """
     from fraczip.cli import batch
     from fraczip.cli.plan import Kind
+    from fraczip.options import MAX_ITERATIONS, MAX_SCALE, MIN_SCALE, number_in
 
-    if not 0 < scale < math.inf:
-        raise UsageError(f"--scale must be a number above 0, not {scale:g}")
+    number_in("--scale", scale, MIN_SCALE, MAX_SCALE)
+    number_in("--iterations", iterations or 0, 0, MAX_ITERATIONS, whole=True)
     settings = batch.Settings(**shared)
     suffix = suffix or _suffix_for(settings.output)
     kind = Kind(is_fzip, {"fzip"}, suffix)

@@ -7,6 +7,8 @@ import click
 
 Decorator = Callable[[Any], Any]
 
+_MAX_JOBS = 4096  # Each is a thread that starts at once, whether or not there is work for it.
+
 # Completed as a path but not checked by click: one bad input is not to stop the others.
 PATH = click.Path(readable=False, allow_dash=True)
 
@@ -74,7 +76,7 @@ batch_options = _together(
     click.option(
         "-j",
         "--jobs",
-        type=click.IntRange(min=1),
+        type=click.IntRange(1, _MAX_JOBS),
         metavar="N",
         help="Threads to use (default: one per core).",
     ),
