@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cli_support import photo, run, save, succeed, swapped_profile, tree
+from cli_support import photo, run, save, spawn, succeed, swapped_profile, tree
 from numpy.testing import assert_array_equal
 from PIL import ExifTags, Image
 
@@ -166,3 +166,18 @@ def test_methods_follow_the_registry():
     for record, method in zip(records, METHODS.values(), strict=True):
         assert [p["name"] for p in record["params"]] == [p.name for p in method.parameters]
         assert all(parameter.name in text for parameter in method.parameters)
+
+
+@pytest.mark.parametrize("stdout", ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"])
+@pytest.mark.parametrize(
+    "command", ["encode a.png --json -o", "info a.fzip --draw", "compare a.png a.png --html"]
+)
+def test_a_file_never_shares_stdout_with_text(command, stdout):
+    run(*command.split(), stdout).refused(2)
+
+
+@pytest.mark.parametrize("name", ["/dev/stdin", "/dev/fd/0"])
+def test_no_output_is_named_after_a_descriptor(name, tmp_path):
+    source = save(tmp_path / "source.png")
+    assert spawn("encode", name, input=source.read_bytes()).stdout == fraczip.encode(photo())
+    run("encode", source, name).refused(2, name, "-o")

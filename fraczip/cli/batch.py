@@ -108,7 +108,7 @@ def run(settings: Settings, kind: Kind, convert: Converter) -> int:
 def _check(settings: Settings, jobs: list[Job]) -> None:
     if settings.force and settings.skip_existing:
         raise UsageError("give -f or --skip-existing, not both")
-    if any(job.output in (files.STDIO, "/dev/stdout") for job in jobs):
+    if any(job.output in files.STDOUT_NAMES for job in jobs):
         if settings.as_json:
             raise UsageError("--json and the file cannot share standard output; give -o FILE")
         if os.isatty(1):

@@ -108,7 +108,7 @@ def _check_outputs(outputs: list[str], inputs: list[str]) -> None:
 
     sources = {identity(0 if name == files.STDIO else name) for name in inputs} - {None}
     for path in outputs:
-        if path in ("", files.STDIO) or os.path.isdir(path):
+        if path in ("", *files.STDOUT_NAMES) or os.path.isdir(path):
             raise UsageError(f"--plot and --html need the name of a file, not {path!r}")
         if identity(path) in sources:
             raise FraczipError(f"the output {path} is an input, and is never overwritten")

@@ -11,6 +11,7 @@ from fraczip.cli.terminal import os_cause
 from fraczip.errors import FraczipError, UsageError
 
 STDIO = "-"
+STDOUT_NAMES = (STDIO, "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 TEMPORARY_PREFIX = ".fraczip-"
 NOT_TO_A_TERMINAL = "binary data is not written to a terminal; redirect it, or give -o FILE"
 
@@ -34,11 +35,15 @@ def read_fzip(stream: BinaryIO) -> bytes:
     return head + stream.read() if head.startswith(MAGIC) else head
 
 
+def is_descriptor(path: str) -> bool:
+    """Say whether a path stands for a file that is open already, as the shell's <(...) does."""
+    is_standard = path in (STDIO, "/dev/stdin", "/dev/stdout", "/dev/stderr")
+    return is_standard or os.path.dirname(path) in ("/dev/fd", "/proc/self/fd")
+
+
 def is_stream(path: str) -> bool:
     """Say whether a path is to be written through, and never replaced: a pipe, FIFO or device."""
-    if path in (STDIO, "/dev/stdout", "/dev/stderr"):
-        return True
-    if path.startswith(("/dev/fd/", "/proc/self/fd/")):
+    if is_descriptor(path):
         return True
     try:
         mode = os.stat(path).st_mode

@@ -36,7 +36,7 @@ def info(
     """Describe .fzip files, and check their length and checksum."""
     if draw is not None and len(inputs) > 1:
         raise UsageError("--draw makes one picture, so give it one INPUT")
-    if draw is not None and (draw in ("", files.STDIO, "/dev/stdout") or os.path.isdir(draw)):
+    if draw is not None and (draw in ("", *files.STDOUT_NAMES) or os.path.isdir(draw)):
         raise UsageError("--draw needs the name of a file, such as blocks.png")
     status = 0
     for name in inputs:

@@ -5,7 +5,7 @@ import stat
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from fraczip.cli.files import STDIO, TEMPORARY_PREFIX, is_stream
+from fraczip.cli.files import STDIO, TEMPORARY_PREFIX, is_descriptor, is_stream
 from fraczip.cli.terminal import os_cause
 from fraczip.errors import UsageError
 from fraczip.images.formats import HEAD_BYTES, WRITABLE, suffix_of
@@ -32,12 +32,14 @@ def plan(inputs: Sequence[str], output: str | None, recursive: bool, kind: Kind)
         raise UsageError("-o needs a name")
     if STDIO in inputs and (several or (output and _is_folder(output, several))):
         raise UsageError("standard input has no name: give it alone, with -o FILE or -o -")
+    if several and not output and (unnamed := next(filter(is_descriptor, inputs), None)):
+        raise UsageError(f"no output can be named after {unnamed}: give it alone, or give -o")
     folder = output if output and _is_folder(output, several) else None
     jobs = []
     for found, relative in _sources(inputs, recursive, kind):
         if found.refusal:
             jobs.append(found)
-        elif folder is None and (output or found.source == STDIO):
+        elif folder is None and (output or is_descriptor(found.source)):
             jobs.append(Job(found.source, output or STDIO, derived=False))
         else:
             path = os.path.join(folder, relative) if folder else found.source
