@@ -181,3 +181,14 @@ def test_no_output_is_named_after_a_descriptor(name, tmp_path):
     source = save(tmp_path / "source.png")
     assert spawn("encode", name, input=source.read_bytes()).stdout == fraczip.encode(photo())
     run("encode", source, name).refused(2, name, "-o")
+
+
+def test_an_empty_name_shows_in_its_error():
+    run("encode", "").refused(1, "'': no such file")
+
+
+def test_a_table_that_cannot_be_written_names_stdout():
+    with open("/dev/full", "w") as full:
+        result = spawn("methods", stdout=full)
+    assert result.returncode == 1
+    assert result.stderr == b"fraczip: cannot write standard output: no space left on device\n"

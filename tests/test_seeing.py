@@ -149,3 +149,9 @@ def test_start_refusals():
     run("decode", "a.fzip", "--start", "a.fzip", "-o", "b.png").refused(1, "a.fzip")
     run("decode", "-", "--start", "-", "-o", "b.png").refused(2, "both")
     assert tree(".") == ["a.fzip", "a.png"] and Path("a.png").read_bytes() == before
+
+
+def test_a_drawing_over_the_limit_is_not_blamed_on_the_file():
+    packed("hybrid")
+    result = run("info", "a.fzip", "--draw", "a.png", "--max-pixels", 100_000)
+    result.refused(1, "its drawing of", "--max-pixels")

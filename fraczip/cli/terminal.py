@@ -102,12 +102,17 @@ def report_failure(name: str, failure: Failure, json_keys: dict[str, Any] | None
 
 
 def label(name: str) -> str:
-    return "standard input" if name == "-" else name
+    return "standard input" if name == "-" else name or "''"
 
 
 def print_line(line: str = "") -> None:
     """Print one line on stdout."""
-    _print(printable(line), sys.stdout)
+    try:
+        _print(printable(line), sys.stdout)
+    except BrokenPipeError:
+        raise  # The reader has had enough, as `head` does; click then leaves in silence.
+    except OSError as error:
+        raise FraczipError(f"cannot write standard output: {os_cause(error)}") from error
 
 
 def print_json(record: Mapping[str, object]) -> None:

@@ -8,6 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from fraczip.anatomy import LEFT_EDGE, TOP_EDGE, Anatomy
 from fraczip.container import check_pixels
+from fraczip.errors import FraczipError
 from fraczip.images.picture import colour_channels, flatten, strips
 
 # Okabe and Ito's colours, which people with any common colour blindness tell apart.
@@ -41,7 +42,10 @@ def draw(pixels: np.ndarray, anatomy: Anatomy, title: str, max_pixels: int | Non
     for group in groups:
         placed += _flow(group, bottom, inner_width, em)
         bottom = max(y + part.height for part, _, y in placed) + em
-    check_pixels(inner_width + 2 * em, bottom, max_pixels)
+    try:
+        check_pixels(inner_width + 2 * em, bottom, max_pixels)
+    except FraczipError as error:
+        raise FraczipError(f"its drawing of {error}") from None
     page = Image.new("RGB", (inner_width + 2 * em, bottom), PAPER)
     for part, x, y in placed:
         page.paste(part, (x, y))
