@@ -76,3 +76,11 @@ def test_a_bad_candidate_does_not_stop_the_others(tmp_path):
     result = run("compare", original, small, original, "--json")
     assert result.status == 1
     assert ["error" in row for row in result.records()] == [True, False]
+
+
+def test_a_changed_alpha_gets_a_notice(tmp_path):
+    pixels = photo(4)
+    original = save(tmp_path / "a.png", pixels)
+    pixels[..., 3] = 0
+    assert "alpha" in succeed("compare", original, save(tmp_path / "b.png", pixels)).err
+    assert succeed("compare", original, original).err == ""

@@ -8,7 +8,7 @@ from fraczip.cli import files, terminal
 from fraczip.cli.decode import decode_picture, is_fzip
 from fraczip.cli.progress import Progress, progress_bar
 from fraczip.compare import report, results
-from fraczip.compare.metrics import score
+from fraczip.compare.metrics import differ_in_alpha, score
 from fraczip.compare.race import Entry, Race, best_first
 from fraczip.compare.results import Comparison
 from fraczip.images.formats import HEAD_BYTES, identify
@@ -122,7 +122,10 @@ def _measure(original: Picture, names: Sequence[str], max_pixels: int | None) ->
     for name in names:
         try:
             picture, size = load(name, max_pixels)
-            yield Entry(name, score(original, picture, size), picture)
+            figures = score(original, picture, size)
+            if differ_in_alpha(original, picture):
+                terminal.notice(name, "its alpha is not the original's; only colour is measured")
+            yield Entry(name, figures, picture)
         except Exception as error:
             yield Entry(name, error=terminal.Failure.of(error).cause)
 

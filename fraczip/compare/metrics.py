@@ -40,6 +40,13 @@ def score(original: Picture, candidate: Picture, size: int) -> Score:
     return Score(size, bpp, ratio, psnr(reference, other), ssim(reference, other))
 
 
+def differ_in_alpha(original: Picture, candidate: Picture) -> bool:
+    """Say whether both have alpha, and not the same: no figure of a score shows that."""
+    first, second = original.pixels, candidate.pixels
+    both = has_alpha(first) and has_alpha(second)
+    return both and not np.array_equal(first[..., -1], second[..., -1])
+
+
 def comparable(original: Picture, candidate: Picture) -> tuple[np.ndarray, np.ndarray]:
     """Bring two pictures to the same colour space and the same channels."""
     if original.pixels.shape[:2] != candidate.pixels.shape[:2]:
