@@ -166,7 +166,11 @@ class _Tries:
         self.count += 1
         slack = self.made[price] = self.goal.slack(attempt)
         # Of those that pass, the largest under a ceiling and the smallest over a floor.
-        closeness = math.copysign(len(attempt.data), self.goal.slope) if slack >= 0 else slack
+        closeness = math.copysign(len(attempt.data), self.goal.slope)
+        if slack < 0:
+            # Every search for a size that misses ends at the dearest price, so that file can be
+            # asked for again. A lucky one on the way, a byte smaller, may not be found twice.
+            closeness = price if self.goal.slope > 0 else slack
         rank = (slack >= 0, 0 <= slack <= self.goal.promise, closeness, -abs(slack))
         if self.leader is None or rank > self.leader[0]:
             self.leader = rank, attempt

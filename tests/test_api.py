@@ -146,3 +146,14 @@ def test_numpy_scalars_and_plain_pillow_images_are_taken():
     assert (
         fraczip.encode(Image.fromarray(pixels), size=np.int64(60), effort=np.array(3)) == expected
     )
+
+
+def test_a_miss_does_not_name_a_size_that_only_luck_finds():
+    def bumpy(request):
+        is_lucky = not prices or request.price == prices[0]
+        prices.append(request.price)
+        return targets.Attempt(bytes(39 if is_lucky else 40), math.nan)
+
+    prices = []
+    with pytest.raises(fraczip.FraczipError, match="has 40 bytes"):
+        targets.fit_size(bumpy, 1, 20, 660, False)
