@@ -150,6 +150,8 @@ def _close_gap(tries: "_Tries", anchor: float) -> None:
     price = steering.next_price(anchor, tries.made[anchor])
     while price and not tries.are_enough():
         price = steering.next_price(price, tries.make(price, anchor))
+    if max(tries.made.values()) < 0:  # Fresh decisions may reach what the anchor's cannot.
+        tries.make(DEAREST if tries.goal.slope > 0 else CHEAPEST)
 
 
 class _Tries:

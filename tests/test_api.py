@@ -157,3 +157,11 @@ def test_a_miss_does_not_name_a_size_that_only_luck_finds():
     prices = []
     with pytest.raises(fraczip.FraczipError, match="has 40 bytes"):
         targets.fit_size(bumpy, 1, 20, 660, False)
+
+
+def test_a_near_miss_that_kept_old_decisions_ends_with_fresh_ones():
+    def stubborn(request):
+        is_smallest = request.price == targets.DEAREST and request.anchor is None
+        return targets.Attempt(bytes(1000 if is_smallest else 1001), math.nan)
+
+    assert len(targets.fit_size(stubborn, 1000, 20, 10_000, True).data) == 1000
