@@ -63,6 +63,7 @@ class Goal(NamedTuple):
     promise: float  # Slack that the interface allows.
     first_price: float
     draft_gain: float  # How much more slack a full try has than a draft.
+    reach: float = math.inf  # Decisions are reused at up to this many times their own price.
 
 
 def fit_size(
@@ -76,9 +77,9 @@ def fit_size(
 
     first_price = 45 * (8 * room / pixels) ** -1.5
     scale = ceiling / room
-    best = _search(
-        trial, Goal(slack, 0.55, 0.015 * scale, 0.028 * scale, first_price, 0.065), drafts
-    )
+    # Further from their price, kept decisions would fill the room with a worse picture.
+    goal = Goal(slack, 0.55, 0.015 * scale, 0.028 * scale, first_price, 0.065, reach=2.5)
+    best = _search(trial, goal, drafts)
     if len(best.data) > ceiling:
         raise TargetError(
             f"cannot fit in {ceiling} bytes; the smallest file that this method makes with these"
@@ -124,13 +125,19 @@ def _search(trial: Trial, goal: Goal, drafts: bool) -> Attempt:
     if drafts:
         price, goal = _after_drafts(trial, goal._replace(aim=goal.promise), price)
     tries, steering = _Tries(trial, goal), _Steering(goal)
+    fresh, anchor = 0, None
     while price and not tries.are_enough():
-        price = steering.next_price(price, tries.make(price)) or 0
-        if drafts and steering.below and len(tries.made) >= 2:
+        price, fresh = steering.next_price(price, tries.make(price)) or 0, fresh + 1
+        if drafts and steering.below and fresh >= 2:
+            price = price if fresh < MAX_FRESH_TRIES else 0
             is_near = abs(steering.below[1]) < ANCHOR_WINDOWS * goal.promise
-            if is_near or not price or len(tries.made) >= MAX_FRESH_TRIES:
-                _close_gap(tries, steering.below_price)
-                break
+            if (is_near or not price) and anchor != steering.below_price:
+                anchor = steering.below_price
+                _close_gap(tries, anchor, goal.reach)
+    if anchor and not tries.any_passed():
+        _close_gap(tries, anchor, math.inf)
+        if not tries.any_passed():  # Fresh decisions may reach what the anchor's cannot.
+            tries.make(DEAREST if goal.slope > 0 else CHEAPEST)
     return tries.best()
 
 
@@ -145,13 +152,11 @@ def _after_drafts(trial: Trial, goal: Goal, price: float) -> tuple[float, Goal]:
     return price, goal._replace(slope=steering.slope)
 
 
-def _close_gap(tries: "_Tries", anchor: float) -> None:
+def _close_gap(tries: "_Tries", anchor: float, reach: float) -> None:
     steering = _Steering(tries.goal._replace(slope=tries.goal.slope / 2))
     price = steering.next_price(anchor, tries.made[anchor])
-    while price and not tries.are_enough():
+    while price and price <= reach * anchor and not tries.are_enough():
         price = steering.next_price(price, tries.make(price, anchor))
-    if max(tries.made.values()) < 0:  # Fresh decisions may reach what the anchor's cannot.
-        tries.make(DEAREST if tries.goal.slope > 0 else CHEAPEST)
 
 
 class _Tries:
@@ -177,6 +182,9 @@ class _Tries:
         if self.leader is None or rank > self.leader[0]:
             self.leader = rank, attempt
         return slack
+
+    def any_passed(self) -> bool:
+        return max(self.made.values()) >= 0
 
     def are_enough(self) -> bool:
         allowed = self.goal.aim if self.count < PATIENCE else self.goal.promise

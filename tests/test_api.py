@@ -81,6 +81,22 @@ def test_search_crosses_plateaus_and_names_the_nearest_figure():
         targets.fit_psnr(stairs, 31, False)
 
 
+def test_size_is_not_filled_with_decisions_made_for_another_price():
+    """As in text, where the size hardly moves with the price, and less still with an anchor."""
+    requests = []
+
+    def flat_curve(request):
+        requests.append(request)
+        own = request.anchor or request.price
+        size = 3700 - 150 * math.log(own) - 50 * math.log(request.price / own)
+        return targets.Attempt(bytes(round(size)), math.nan)
+
+    for ceiling in range(2600, 3600, 50):
+        size = len(targets.fit_size(flat_curve, ceiling, 20, 250_000, True).data)
+        assert 0.97 * ceiling <= size <= ceiling
+    assert all(r.price <= 2.5 * r.anchor for r in requests if r.anchor)
+
+
 def encode_in_child(queue):
     queue.put(fraczip.encode(photo(200, 200, 3)))
 
