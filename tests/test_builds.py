@@ -34,6 +34,11 @@ def test_same_bytes_and_pixels(method, kernels):
     assert run(kernels, "-c", DIGEST, method) == run("saved", "-c", DIGEST, method)
 
 
+@pytest.mark.parametrize("kernels", ["generic", "numba", "checked"])
+def test_golden_files(kernels):
+    assert " passed" in run(kernels, "-m", "pytest", "-q", "-m", "not slow", "test_golden.py")
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_with_bounds_checks(method):
     assert " passed" in run("checked", "-m", "pytest", "-q", "test_every_method.py", "-k", method)

@@ -1,0 +1,155 @@
+"""Add the golden files that tests/golden/ lacks. One that exists is never written again.
+
+They stand for the files that users already have, so each must decode to the same pixels for good.
+After adding a method or a feature of a stream, add its cases here and run this.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+import fraczip
+from fraczip import colour, container, encoder
+from fraczip.entropy.coder import Coder, write_stream
+from fraczip.methods import METHODS
+from fraczip.methods.hybrid import encode as hybrid
+from fraczip.methods.hybrid import stream
+from fraczip.methods.hybrid.search.effort import EFFORTS
+from fraczip.methods.hybrid.state import STEP_OFFSET
+from fraczip.options import make_options
+
+ROOT = Path(__file__).resolve().parent.parent
+GOLDEN = ROOT / "tests" / "golden"
+
+PHOTO = np.array(Image.open(ROOT / "samples" / "astronaut.png"))[60:, 140:]
+PAGE = np.array(Image.open(ROOT / "samples" / "text.png"))[20:115, 20:170]
+HALO = (500 - 9 * np.hypot(*(np.indices((45, 61)) - 20))).clip(0, 255).astype(np.uint8)
+PICTURES = {
+    "grey": PHOTO[:83, :101, 1],
+    "colour": PHOTO[:75, :90],
+    "alpha": np.dstack([PHOTO[:45, :61], HALO]),
+    "grey-alpha": np.dstack([PHOTO[:45, :61, 0], HALO]),
+    "tiles": PHOTO[:131, :150],
+    "text": np.dstack([PAGE, PAGE // 2 + 100, 255 - PAGE]),
+    "dot": PHOTO[:1, :1],
+}
+LARGE = PHOTO[:320, :320, 1]  # With enough pieces for a sparing stream.
+
+# What the defaults leave out of each stream: (name, picture, arguments).
+BLOCK_MAP_CASES = [
+    ("paper", "grey", {"params": {"tolerance": 9, "isometries": 8, "search": "full"}}),
+    ("effort-9", "colour", {"effort": 9}),
+]
+FREE_CUTS = [
+    ("free", "colour", {"params": {"cuts": "free"}}),
+    ("free-paper", "grey", {"params": {"cuts": "free", "maps": 150}}),
+]
+FEATURES = {
+    "hybrid": [
+        ("effort-9", "colour", {"effort": 9, "quality": 85}),
+        ("fine", "alpha", {"quality": 100}),
+        ("coarse", "tiles", {"quality": 3}),
+    ],
+    "quadtree": [*BLOCK_MAP_CASES, ("all", "grey", {"params": {"domains": "all", "maps": 150}})],
+    "hv": BLOCK_MAP_CASES + FREE_CUTS,
+    "triangle": BLOCK_MAP_CASES + FREE_CUTS,
+    "block": [("paper", "grey", {"params": {"range": 8, "step": 1}})],
+    "stochastic": [
+        ("paper", "grey", {"params": {"range": 4, "sample": 20}}),
+        ("jacquin", "grey", {"params": {"range": 4, "sample": 0}}),
+    ],
+    "vvar": [
+        ("exact", "text", {"quality": 100}),
+        ("exact-photo", "alpha", {"quality": 100}),
+        ("paper", "grey", {"params": {"v": 32, "flat": 4}}),
+        ("sparing", "large", {"quality": 75}),
+    ],
+    "surface": [
+        ("paper", "grey", {"params": {"tolerance": 9, "region": 16}}),
+        ("continuous", "grey", {"params": {"tolerance": 9, "region": 16, "continuous": True}}),
+        ("bilinear", "colour", {"params": {"patch": "bilinear"}}),
+    ],
+}
+
+
+def encoded(method: str, picture: str, **arguments: object) -> bytes:
+    options = make_options(method, **arguments)
+    side = 64 if picture == "tiles" else None
+    pixels = LARGE if picture == "large" else PICTURES[picture]
+    return encoder.encode(pixels, options._replace(tile_side=side)).data
+
+
+def with_step_offsets() -> bytes:
+    """Return a hybrid file whose blocks have their own quantisers, which no option asks for."""
+    planes, effort = colour.to_planes(PICTURES["colour"]), EFFORTS[2]
+    settings = hybrid.settings_for(20, effort, False)._replace(step_offsets=1)
+    choices: list[np.ndarray] = []
+
+    def write(coder: Coder) -> None:
+        stream.code_settings(coder, settings)
+        choices[:] = hybrid.code_layers(coder, planes, settings, effort, 20, choices or None)[1]
+        stream.code_filters(coder, 3, [2, 1])
+
+    write_stream(write, planes.size)
+    for nodes in choices:
+        nodes[:, STEP_OFFSET] = np.arange(len(nodes)) // 5 % 13 - 6
+    return rewritten(streams=[write_stream(write, planes.size)])
+
+
+def rewritten(**changes: object) -> bytes:
+    return container.write(container.read(encoded("hybrid", "colour"))._replace(**changes))
+
+
+def readable() -> Iterator[tuple[str, Callable[[], bytes]]]:
+    for method in METHODS:
+        for picture in PICTURES:
+            yield f"{method}-{picture}", partial(encoded, method, picture, quality=50)
+        for name, picture, arguments in FEATURES[method]:
+            yield f"{method}-{name}", partial(encoded, method, picture, **arguments)
+    yield "hybrid-step-offsets", with_step_offsets
+    yield "unknown-optional-chunk", partial(rewritten, chunks={63: b"from a later version"})
+
+
+def refused() -> Iterator[tuple[str, bytes, str]]:
+    """Yield names, files and a part of the message."""
+    good = encoded("hybrid", "alpha")
+    yield "cut-off", good[:-9], "cut off"
+    yield "altered", good[:40] + bytes([good[40] ^ 4]) + good[41:], "checksum"
+    yield "not-ours", b"GIF89a" + good, "not a .fzip"
+    yield "version-127", good[:4] + b"\x7f" + good[5:], "upgrade"
+    yield "method-127", container.seal(b"\x7f" + container.unseal(good)[1:]), "upgrade"
+    yield "unknown-required-chunk", rewritten(chunks={127: b""}), "upgrade"
+    yield "no-width", rewritten(width=0), "header"
+    huge = {"width": 60_000, "height": 60_000, "tile_side": 4096, "streams": [b""] * 225}
+    yield "too-many-pixels", rewritten(**huge), "over the limit"
+
+
+def main() -> None:
+    index_path = GOLDEN / "index.json"
+    index = json.loads(index_path.read_text()) if index_path.exists() else {}
+    GOLDEN.mkdir(exist_ok=True)
+
+    def add(name: str, data: bytes, **expected: object) -> None:
+        with open(GOLDEN / f"{name}.fzip", "xb") as file:
+            file.write(data)
+        index[name] = expected
+        print("added", name)
+
+    for name, make in readable():
+        if name not in index:
+            pixels = fraczip.decode(data := make())
+            add(name, data, shape=pixels.shape, sha256=hashlib.sha256(pixels.tobytes()).hexdigest())
+    for name, data, message in refused():
+        if f"refused-{name}" not in index:
+            add(f"refused-{name}", data, error=message)
+    lines = (f" {json.dumps(name)}: {json.dumps(expected)}" for name, expected in index.items())
+    index_path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    main()
