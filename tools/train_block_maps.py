@@ -23,6 +23,7 @@ PRICES = [20.0, 80.0, 250.0, 800.0]
 # Each round is a stride through the pictures. The priors and the filters steer the encoder, so the
 # second round counts what the first one changed.
 ROUNDS = (10, 1)
+PASSES = (1, 2)  # Recuts and refits.
 # Where the rarer choices are learnt: every so many pictures are coded with all of them.
 WIDE, WIDE_EVERY = {"isometries": 8, "cuts": "free", "search": 3}, 7
 
@@ -43,10 +44,11 @@ def examples(pictures: list[np.ndarray]) -> Iterator[tuple[np.ndarray, float]]:
 
 
 def train(method: str, pictures: list[np.ndarray]) -> None:
-    plan, usual = METHODS[method].coder().CODER.plan, METHODS[method].resolve({}, 5)
+    plan, usual = METHODS[method].coder().CODER.plan, METHODS[method].resolve({"search": 7}, 5)
     wide = {name: WIDE.get(name, value) for name, value in usual.items()}
     example = plan(64, 64, Job(usual, 5, 1, True, (0, 1), {}))[0]
     name, contexts = example.tables, MAP_CONTEXTS + example.contexts
+    effort = example.passes.index(PASSES) + 1
     for kind in range(2):
         training.save(f"{name}-priors-{kind}", with_first_choices(training.blank_priors(contexts)))
         taps = len(smoothing.taps_of(kind))
@@ -56,7 +58,8 @@ def train(method: str, pictures: list[np.ndarray]) -> None:
         tallies = [[], []]
         fits = [training.FilterFit(len(smoothing.taps_of(kind))) for kind in range(2)]
         for number, (picture, price) in enumerate(examples(pictures[::stride])):
-            job = Job(usual if (number + 1) % WIDE_EVERY else wide, 4, price, True, (0, 1), {})
+            params = usual if (number + 1) % WIDE_EVERY else wide
+            job = Job(params, effort, price, True, (0, 1), {})
             planes, size = colour.to_planes(picture), picture.shape[:2]
             partition, style = plan(*size, job)
             codes = tile.encode_planes(planes, job, partition, style)

@@ -5,6 +5,7 @@ NamedTuple is its fields in order. A *layout* describes that for one value. `str
 """
 
 import struct
+from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,16 @@ Layout = Any
 
 def flatten(value: Any, words: list[int]) -> Layout:
     """Append a value's words, and return its layout."""
+    if type(value) is int:
+        words.append(value)
+        return "int"
     if isinstance(value, np.ndarray):
-        if not value.flags.c_contiguous:
+        flags = value.flags
+        if not flags.c_contiguous:
             raise TypeError("a kernel takes C-contiguous arrays only")
-        words.append(value.ctypes.data)
+        # Going through the buffer is several times as quick, where the array lends itself to that.
+        is_plain = flags.writeable and value.size
+        words.append(addressof(c_char.from_buffer(value)) if is_plain else value.ctypes.data)
         words.extend(value.shape)
         return ("array", value.dtype.char, value.ndim)
     if isinstance(value, tuple):

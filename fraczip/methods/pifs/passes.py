@@ -24,8 +24,6 @@ from fraczip.methods.spec import Job
 from fraczip.native import kernel
 from fraczip.quality import squared_difference
 
-# By effort, how many times the plane is cut again, and how many times its maps are refitted.
-PASSES = ((0, 0), (0, 1), (1, 0), (1, 2), (2, 3), (3, 4), (4, 4), (5, 6), (7, 8))
 SHARPENING = 0.7  # The part of the smoothing that the ranges make up for.
 # Cuts before the last two only shape the mix, so they look no further and try no isometries.
 DRAFT_RADIUS = 7
@@ -49,7 +47,7 @@ class PlaneEncoder:
         self, plane: np.ndarray, index: int, job: Job, partition: Partition, style: Style
     ) -> None:
         self.plane, self.index, self.partition, self.style = plane, index, partition, style
-        self.recuts, self.refits = (0, 0) if style.as_paper else PASSES[job.effort - 1]
+        self.recuts, self.refits = (0, 0) if style.as_paper else partition.passes[job.effort - 1]
         self.price = job.price * colour.UNIT**2 if job.has_target else 0.0
         pools = new_pools(style.kinds, *plane.shape)
         self.domains, self.overlapped = new_domains(pools), style.overlapped

@@ -13,7 +13,7 @@ METHOD = Method(
         pifs.MAPS,
         pifs.MIN_RANGE,
         pifs.MAX_RANGE,
-        pifs.SEARCH,
+        pifs.SEARCH._replace(by_effort=(1, 3, 1, 2, 3, 7, 7, 15, 15)),
         pifs.ISOMETRIES,
         Parameter(
             "domains",

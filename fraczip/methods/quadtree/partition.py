@@ -36,6 +36,7 @@ class Quadtree(Rectangles):
     tables = "quadtree"
     contexts = 8 * NEIGHBOURHOODS
     has_pool_sets = True
+    passes = ((0, 0), (0, 0), (0, 1), (0, 1), (0, 1), (1, 2), (3, 4), (5, 6), (7, 8))
 
     @cached_property
     def sides(self) -> list[int]:
