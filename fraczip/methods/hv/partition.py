@@ -25,6 +25,7 @@ class HV(Rectangles):
     tables = "hv"
     contexts = cuts.CONTEXTS
     has_free_cuts = True
+    passes = ((0, 0), (0, 1), (1, 0), (1, 2), (1, 3), (2, 3), (3, 4), (5, 6), (7, 8))
 
     @cached_property
     def roots(self) -> np.ndarray:

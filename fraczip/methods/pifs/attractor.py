@@ -89,6 +89,8 @@ class Attractor(Iteration[np.ndarray]):
     """For rectangular ranges."""
 
     def prepare(self, maps: np.ndarray) -> np.ndarray:
+        if self.zoom == 1:
+            return maps
         maps = maps.copy()
         maps[:, [TOP, LEFT, HEIGHT, WIDTH, ROW, COLUMN, CELL_HEIGHT, CELL_WIDTH]] *= self.zoom
         return maps

@@ -32,7 +32,7 @@ class Partition(ABC):
     has_free_cuts = False  # Which of a style's choices it understands.
     has_pool_sets = False
     # By effort, how many times the plane is cut again, and how many times its maps are refitted.
-    passes = ((0, 0), (0, 1), (1, 0), (1, 2), (2, 3), (3, 4), (4, 4), (5, 6), (7, 8))
+    passes: tuple[tuple[int, int], ...]
 
     def __init__(
         self, height: int, width: int, min_side: int, max_side: int, rule: Rule | None = None

@@ -23,6 +23,7 @@ METHOD = Method(
             default="double",
         ),
     ),
+    tile_side=512,  # Most of its time goes on serial steps, which tiles spread over the threads.
     iterates=True,
     zooms=True,
 )

@@ -42,6 +42,7 @@ class Triangles(Partition):
     tables = "triangle"
     contexts = syntax.CONTEXTS
     has_free_cuts = True
+    passes = ((0, 0), (0, 1), (1, 0), (1, 2), (2, 3), (3, 4), (4, 4), (5, 6), (7, 8))
 
     @property
     def freedoms(self) -> Callable[..., np.ndarray]:
