@@ -1,6 +1,7 @@
 """The bytes of a .fzip file to pixels, tile by tile."""
 
 import math
+from collections import ChainMap
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from fraczip.tiles import Tile
 MAX_ZOOM = 16  # Maps add nothing that can be seen beyond this; `scaling` does the rest.
 MAX_ZOOMED_TILE = 1 << 25  # Pixels. A method needs some tens of bytes for each.
 EVERY_FRAME = 16  # Little changes after this many steps, so an animation shows only 32, 64...
+
+Pieces = dict[Tile, np.ndarray]  # Decoded planes, by the rectangle that they cover.
 
 
 class View(NamedTuple):
@@ -121,11 +124,12 @@ def _first_picture(start: np.ndarray, contents: Contents, zoom: int) -> np.ndarr
 
 
 def colour_tiles(contents: Contents, view: View) -> Iterator[tuple[Tile, np.ndarray]]:
-    """Yield each zoomed tile with its finished colours, holding only two rows of tiles."""
+    """Yield each zoomed tile with its finished colours, holding little more than a row of them."""
     coder = contents.method.coder()
     grid = tiles.grid(contents.height, contents.width, contents.tile_side)
     zoomed = [tile.zoomed(view.zoom) for tile in grid]
     columns = tiles.count_along(contents.width, contents.tile_side)
+    margin = coder.MARGIN * view.zoom
 
     def frame(index: int) -> Frame:
         start = None if view.start is None else view.start[zoomed[index].region]
@@ -135,20 +139,22 @@ def colour_tiles(contents: Contents, view: View) -> Iterator[tuple[Tile, np.ndar
     def decode_tile(index: int) -> np.ndarray:
         return coder.decode_tile(contents.streams[index], frame(index))
 
-    def finish(work: tuple[int, dict[Tile, np.ndarray]]) -> tuple[Tile, np.ndarray]:
+    def finish(work: tuple[int, Pieces]) -> tuple[Tile, np.ndarray]:
         index, neighbours = work
-        planes = _with_margin(zoomed[index], neighbours, coder.MARGIN * view.zoom)
+        planes = _with_margin(zoomed[index], neighbours, margin)
         return zoomed[index], coder.finish(planes, frame(index))
 
-    def neighbourhoods() -> Iterator[tuple[int, dict[Tile, np.ndarray]]]:
+    def neighbourhoods() -> Iterator[tuple[int, Pieces]]:
         decoded = enumerate(ordered_map(decode_tile, range(len(grid))))
-        held: dict[int, np.ndarray] = {}
-        for index in range(len(grid)):
-            around = _around(index, columns, len(grid)) if coder.MARGIN else [index]
+        held: dict[int, Pieces] = {}
+        for index, tile in enumerate(zoomed):
+            around = _around(index, columns, len(grid)) if margin else [index]
             while around[-1] not in held:
-                held.update([next(decoded)])
-            yield index, {zoomed[other]: held[other] for other in around}
-            held.pop(index - columns - 1 if coder.MARGIN else index, None)
+                number, planes = next(decoded)
+                held[number] = {zoomed[number]: planes}
+            yield index, dict(ChainMap(*(held[other] for other in around)))
+            held[index] = _rims(tile, held[index][tile], margin)
+            held.pop(index - columns - 1, None)
 
     return ordered_map(finish, neighbourhoods())
 
@@ -162,7 +168,18 @@ def _around(index: int, columns: int, count: int) -> list[int]:
     ]
 
 
-def _with_margin(tile: Tile, neighbours: dict[Tile, np.ndarray], margin: int) -> np.ndarray:
+def _rims(tile: Tile, planes: np.ndarray, margin: int) -> Pieces:
+    """Return all that later tiles want of a finished one: its last rows and columns."""
+    rows, columns = min(margin, tile.height), min(margin, tile.width)
+    bottom = tile._replace(top=tile.top + tile.height - rows, height=rows)
+    right = tile._replace(left=tile.left + tile.width - columns, width=columns)
+    return {
+        bottom: planes[:, tile.height - rows :].copy(),
+        right: planes[:, :, tile.width - columns :].copy(),
+    }
+
+
+def _with_margin(tile: Tile, neighbours: Pieces, margin: int) -> np.ndarray:
     own = neighbours[tile]
     if not margin:
         return own
@@ -173,9 +190,10 @@ def _with_margin(tile: Tile, neighbours: dict[Tile, np.ndarray], margin: int) ->
         y, x = other.top - top, other.left - left
         y0, y1 = max(y, 0), min(y + other.height, result.shape[1])
         x0, x1 = max(x, 0), min(x + other.width, result.shape[2])
-        result[:, y0:y1, x0:x1] = planes[:, y0 - y : y1 - y, x0 - x : x1 - x]
-        rows += [y0, y1]
-        columns += [x0, x1]
+        if y0 < y1 and x0 < x1:
+            result[:, y0:y1, x0:x1] = planes[:, y0 - y : y1 - y, x0 - x : x1 - x]
+            rows += [y0, y1]
+            columns += [x0, x1]
     y0, y1, x0, x1 = min(rows), max(rows), min(columns), max(columns)
     result[:, :, :x0], result[:, :, x1:] = result[:, :, x0, None], result[:, :, x1 - 1, None]
     result[:, :y0], result[:, y1:] = result[:, None, y0], result[:, None, y1 - 1]

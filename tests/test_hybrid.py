@@ -259,3 +259,10 @@ def test_a_piece_weighs_as_often_as_it_is_copied():
     counts[0, 4:6] = 1.5  # The last copy straddles two cells, which are copies themselves.
     counts[0, 0:2] = 2.5
     assert weights == pytest.approx(counts**reuse.DISCOUNT, abs=0.13)
+
+
+def test_filtering_in_bands_changes_nothing(monkeypatch):
+    data = fraczip.encode(photo(200, 90, 3), quality=30, effort=1)
+    whole = fraczip.decode(data)
+    monkeypatch.setattr(METHODS["hybrid"].coder(), "BAND", 64)
+    assert np.array_equal(fraczip.decode(data), whole)

@@ -25,7 +25,7 @@ def flatten(value: Any, words: list[int]) -> Layout:
             raise TypeError("a kernel takes C-contiguous arrays only")
         # Going through the buffer is several times as quick, where the array lends itself to that.
         is_plain = flags.writeable and value.size
-        words.append(addressof(c_char.from_buffer(value)) if is_plain else value.ctypes.data)
+        words.append(addressof(c_char.from_buffer(value.data)) if is_plain else value.ctypes.data)
         words.extend(value.shape)
         return ("array", value.dtype.char, value.ndim)
     if isinstance(value, tuple):

@@ -6,8 +6,10 @@ from fraczip import colour
 from fraczip.methods.hybrid import filter as filters
 from fraczip.methods.hybrid import stream
 from fraczip.methods.spec import Coded, Frame, Job
+from fraczip.native.threads import run_all
 
 MARGIN = filters.MARGIN
+BAND = 256  # Rows that are filtered at once, to save memory. Whole root blocks.
 
 
 def encode_tile(pixels: np.ndarray, job: Job) -> Coded:
@@ -22,4 +24,8 @@ def decode_tile(data: bytes, frame: Frame) -> np.ndarray:
 
 
 def finish(planes: np.ndarray, frame: Frame) -> np.ndarray:
-    return colour.to_pixels(filters.apply(planes, frame.colours))
+    def finish_band(top: int) -> np.ndarray:
+        band = np.ascontiguousarray(planes[:, top : top + BAND + 2 * MARGIN])
+        return colour.to_pixels(filters.apply(band, frame.colours))
+
+    return np.concatenate(run_all(finish_band, range(0, frame.height, BAND)))
