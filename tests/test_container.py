@@ -57,7 +57,8 @@ def test_unknown_optional_chunks_are_skipped(data):
 
 
 def test_pixel_limit_holds_for_the_header_and_the_result(data):
-    huge = rewritten(data, width=60_000, height=60_000, streams=[b""] * 59**2)
+    streams = [b""] * tiles.count_along(60_000, container.read(data).tile_side) ** 2
+    huge = rewritten(data, width=60_000, height=60_000, streams=streams)
     for arguments in [
         {"data": huge},
         {"data": data, "scale": 1000},
