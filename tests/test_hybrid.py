@@ -213,6 +213,17 @@ def test_text_that_has_been_a_jpeg_still_gets_copies():
     assert "copy" in modes_used(fraczip.encode(np.array(Image.open(file))))
 
 
+@pytest.mark.parametrize("effort", [1, 5])
+@pytest.mark.parametrize(
+    ("paper", "ink"),
+    [((40, 90, 200), (255, 0, 0)), ((0, 200, 0), (200, 0, 0)), ((200,) * 3, (170,) * 3)],
+)
+def test_text_of_little_contrast_in_brightness_gets_copies(paper, ink, effort):
+    light = sample("text")[:256, :320, None] / 255
+    page = np.rint(light * paper + (1 - light) * ink).astype(np.uint8)
+    assert "copy" in modes_used(fraczip.encode(page, quality=90, effort=effort))
+
+
 def test_a_far_repeat_costs_little():
     piece = sample("text")[16:80, 16:144]
     page = np.full((256, 384), 255, np.uint8)

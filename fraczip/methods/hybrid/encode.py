@@ -80,7 +80,7 @@ def is_graphic(planes: np.ndarray, job: Job) -> bool:
     """Whether to use palettes and copies. They can halve a screenshot's file and cost a photograph
     some 7%, so where the pixels leave doubt, both ways are tried at the lowest effort."""
     if "graphic" not in job.memo:
-        verdict = judge_content(planes[0])
+        verdict = judge_content(planes)
         if verdict is Content.MIXED and job.effort > 1:
             graphic = _quick_cost(planes, job.price, True) < _quick_cost(planes, job.price, False)
         else:

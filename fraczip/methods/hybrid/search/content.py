@@ -7,6 +7,8 @@ import numpy as np
 from fraczip.colour import UNIT
 
 FLAT, SHARP = 2 * UNIT, 40 * UNIT  # The spread of a block's luma.
+FAINT_STEP = 8 * UNIT  # Between two neighbours, in any plane.
+ENOUGH_BLOCKS = 2048  # To look for faint edges in.
 DRAWN_RUNS = 45  # Of a block's 112 pairs of neighbours, how many are equal.
 
 
@@ -16,22 +18,35 @@ class Content(enum.Enum):
     DRAWN = enum.auto()
 
 
-def judge_content(luma: np.ndarray) -> Content:
-    rows, columns = (length // 8 for length in luma.shape)
+def judge_content(planes: np.ndarray) -> Content:
+    rows, columns = (length // 8 for length in planes.shape[1:])
     if not rows or not columns:
         return Content.MIXED
-    cropped = luma[: 8 * rows, : 8 * columns]
-    blocks = cropped.reshape(rows, 8, columns, 8).swapaxes(1, 2).reshape(-1, 8, 8)
-    spreads = np.ptp(blocks.reshape(-1, 64), axis=1)
-    sharp = blocks[spreads > SHARP]
-    runs = np.count_nonzero(sharp[:, :, 1:] == sharp[:, :, :-1], axis=(1, 2))
-    runs += np.count_nonzero(sharp[:, 1:] == sharp[:, :-1], axis=(1, 2))
-    # Only in what was drawn do runs of one value lie right beside sharp edges.
-    drawn = np.count_nonzero(runs > DRAWN_RUNS) / max(len(sharp), 1)
-    if drawn > 0.5:
+    cropped = planes[:, : 8 * rows, : 8 * columns]
+    blocks = cropped.reshape(-1, rows, 8, columns, 8).swapaxes(2, 3).reshape(len(planes), -1, 8, 8)
+    spreads = np.ptp(blocks[0].reshape(-1, 64), axis=1)
+    sharp = blocks[0, spreads > SHARP]
+    drawn = _drawn_share(_steps(sharp))
+    # Text may be faint, or differ from its background in colour alone, as red does from blue.
+    steps = _steps(blocks[:, :: rows * columns // ENOUGH_BLOCKS | 1].reshape(-1, 8, 8))
+    faintly_drawn = _drawn_share(steps[steps.max(axis=1) > FAINT_STEP])
+    if max(drawn, faintly_drawn) > 0.5:
         return Content.DRAWN
     is_plain = len(sharp) and np.mean(spreads <= FLAT) > 0.2
-    return Content.MIXED if drawn > 0.05 or is_plain or _is_two_toned(sharp) else Content.PHOTOGRAPH
+    if drawn > 0.05 or faintly_drawn > 0.07 or is_plain or _is_two_toned(sharp):
+        return Content.MIXED
+    return Content.PHOTOGRAPH
+
+
+def _steps(blocks: np.ndarray) -> np.ndarray:
+    """Return the distances of each block's 112 pairs of neighbours."""
+    return np.abs(np.hstack([np.diff(blocks, axis=axis).reshape(-1, 56) for axis in (1, 2)]))
+
+
+def _drawn_share(steps: np.ndarray) -> float:
+    """Only in what was drawn do runs of one value lie right beside edges."""
+    runs = np.count_nonzero(steps == 0, axis=1)
+    return np.count_nonzero(runs > DRAWN_RUNS) / max(len(steps), 1)
 
 
 def _is_two_toned(sharp: np.ndarray) -> bool:
