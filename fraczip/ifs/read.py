@@ -13,6 +13,7 @@ from fraczip.ifs.systems import Family, System
 MAX_BYTES = 4 << 20  # The largest collections hold some thousands of entries, in far less.
 MAX_NUMBER = 1e12  # Up to this, no product of maps that we form overflows.
 _LISTED_NAMES = 12
+_LEAST_PROBABILITY = 2**-15  # Fractint's random numbers have 15 bits.
 _JSON_FORM = '{"maps": [[a, b, c, d, e, f], ...]}'
 _JSON_START = re.compile(r'\s*(\[\s*[\[{\]\d.-]|\{\s*(["\']|\w+\s*:\s*\[|\}\s*$|$))')
 _JSON_KEY = re.compile(r'"maps"\s*:\s*\[')  # It tells JSON that has something pasted before it.
@@ -87,7 +88,7 @@ def _system(name: str, rows: Sequence[tuple[str, Sequence[float]]]) -> System:
             raise FraczipError(f"{place} has a number that is not between ±{MAX_NUMBER:g}")
         if len(row) == 7 and row[6] < 0:
             raise FraczipError(f"{place} has a negative weight")
-    # Fractint never takes a map of weight 0, and its files have such rows as padding.
+    # The chaos game never takes a map of weight 0. Fractint's files have such rows as padding.
     if weighted := [row for _, row in rows if any(row[6:])]:
         maps = tuple(tuple(row[:6]) for row in weighted)
         return System(name, maps, tuple(row[6] for row in weighted))
@@ -167,7 +168,18 @@ def _fractint_system(name: str, is_solid: bool, first_line: int, body: str | Non
     if len(numbers) % 7 == 0 and any(len(row) not in (6, 7) for _, row in rows):
         starts = range(0, len(numbers), 7)
         rows = [(f"map {at // 7 + 1} of {name}", numbers[at : at + 7]) for at in starts]
+    _give_remainder_to_last([row for _, row in rows])
     return _system(name, rows)
+
+
+def _give_remainder_to_last(rows: Sequence[list[float]]) -> None:
+    """Where the weights add up to less than 1, Fractint takes the last map the rest of the time.
+
+    Weights that are all 0, or missing or negative, are left for `_system` to deal with.
+    """
+    weights = [row[6] if len(row) == 7 else -1 for row in rows]
+    if any(weights) and min(weights) >= 0 and 1 - sum(weights) >= _LEAST_PROBABILITY:
+        rows[-1][6] = 1 - sum(weights[:-1])
 
 
 def _numbers(place: str, line: str) -> list[float]:

@@ -69,6 +69,26 @@ def test_a_fractint_collection(ending, encoding):
     assert not notices
 
 
+@pytest.mark.parametrize(
+    ("written", "drawn"),
+    [
+        ((0.3, 0.3, 0), (0.3, 0.3, 0.4)),
+        ((0.2, 0.2, 0.2), (0.2, 0.2, 0.6)),
+        ((0.5, 0, 0), (0.5, 0.5)),
+        ((0.3, 0.69999, 0), (0.3, 0.69999)),
+        ((2, 1, 1), (2, 1, 1)),
+        ((0, 0, 0), None),
+    ],
+)
+def test_fractints_last_map_gets_the_probability_that_is_left(written, drawn):
+    rows = [[*row, weight] for row, weight in zip(HALVES, written, strict=True)]
+    lines = "\n".join(" ".join(map(str, row)) for row in rows)
+    [system], _ = read_family(f"gasket {{\n{lines}\n}}".encode())
+    assert system.weights == pytest.approx(drawn) and len(system.maps) == len(drawn or HALVES)
+    [system], _ = read_family(json.dumps({"maps": rows}).encode())
+    assert system.weights == (tuple(filter(None, written)) or None)
+
+
 def test_every_source_of_a_system_draws_the_same():
     rows = [[*row, weight] for row, weight in zip(FERN.maps, FERN.weights, strict=True)]
     text = json.dumps({"maps": rows})
