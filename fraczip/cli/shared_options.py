@@ -111,6 +111,14 @@ tune_option = click.option(
     help="What to spend the bits for (default: visual for hybrid, unless --psnr is given).",
 )
 
+jobs_option = click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1, _MAX_JOBS),
+    metavar="N",
+    help="Threads to use (default: one per core).",
+)
+
 # These fill batch.BatchSettings, except for --max-pixels.
 batch_options = _together(
     inputs_argument,
@@ -126,13 +134,7 @@ batch_options = _together(
         "--strict", is_flag=True, help="Fail an input that would lose frames, depth or the like."
     ),
     click.option("--preserve-time", is_flag=True, help="Give an output its input's date and time."),
-    click.option(
-        "-j",
-        "--jobs",
-        type=click.IntRange(1, _MAX_JOBS),
-        metavar="N",
-        help="Threads to use (default: one per core).",
-    ),
+    jobs_option,
     click.option(
         "--scheduler",
         metavar="ADDRESS",
