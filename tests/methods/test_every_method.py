@@ -1,6 +1,5 @@
 """What every registered method must do."""
 
-import contextlib
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +16,14 @@ from fraczip.methods import METHODS
 from fraczip.native import threads
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
+
+
+def decoded_shape(data):
+    """Return the shape that a file decodes to, or None if it is refused."""
+    try:
+        return fraczip.decode(data).shape
+    except FormatError:
+        return None
 
 
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
@@ -147,16 +154,19 @@ def test_damaged_streams_decode_to_noise_or_are_refused(method):
 
     for pixels in (photo(45, 70, 4), photo(9, 130)):
         data = fraczip.encode(pixels, method=method)
-        for _ in range(60):
-            with contextlib.suppress(FormatError):
-                assert fraczip.decode(with_streams(data, damage)).shape == pixels.shape
+        # The checksums are made anew, so the damage is met by the method and not by the container.
+        assert np.array_equal(fraczip.decode(with_streams(data, bytes)), fraczip.decode(data))
+        shapes = [decoded_shape(with_streams(data, damage)) for _ in range(60)]
+        assert set(shapes) - {None} == {pixels.shape}
 
 
 def test_damaged_parameters_decode_to_noise_or_are_refused(method):
     contents = container.read(fraczip.encode(photo(20, 30), method=method))
+    shapes = []
     for parameter in METHODS[method].parameters:
         numbers = parameter.only or (int(parameter.low), int(parameter.high))
         for value in (None, *parameter.words, *numbers):
             changed = contents._replace(params={**contents.params, parameter.name: value})
-            with contextlib.suppress(FormatError):
-                assert fraczip.decode(container.write(changed)).shape == (20, 30)
+            shapes.append(decoded_shape(container.write(changed)))
+    assert decoded_shape(container.write(contents)) == (20, 30)
+    assert set(shapes) - {None} == ({(20, 30)} if METHODS[method].parameters else set())

@@ -2,14 +2,13 @@
 
 import io
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
-from PIL import Image
+from PIL import Image, ImageDraw
 from support.pictures import encode_tiled, noise, photo, sample
 
 import fraczip
@@ -25,8 +24,6 @@ from fraczip.methods.vvar.centroid_targets import centroid_targets, source_targe
 from fraczip.methods.vvar.codebook import PIECES
 from fraczip.methods.vvar.parse import ParseSettings, parse
 from fraczip.methods.vvar.stream import read_tile, write_selective
-
-LINE_ART = Path(__file__).parents[4] / "shared" / "images" / "lineart"
 
 
 def encode(pixels, **options):
@@ -64,13 +61,24 @@ def test_text_is_exact_in_less_than_webp_needs():
     assert len(data) < 0.6 * webp_bytes(sample("text"))
 
 
-@pytest.mark.skipif(not LINE_ART.is_dir(), reason="needs the line art")
-def test_line_art_is_exact_in_less_than_webp_needs():
-    for path in LINE_ART.glob("*.png"):
-        pixels = np.array(Image.open(path))
-        data = encode(pixels, quality=100)
-        assert np.array_equal(fraczip.decode(data), pixels)
-        assert len(data) < webp_bytes(pixels)
+def diagram(oversampling):
+    """Return ellipses and boxes on white, with edges that are hard, or smooth if oversampled."""
+    random, side = np.random.default_rng(1), 256 * oversampling
+    page = Image.new("L", (side, side), 255)
+    pen = ImageDraw.Draw(page)
+    for shape in (pen.ellipse, pen.rectangle) * 6:
+        shape(
+            np.sort(random.integers(0, side, (2, 2)), axis=0).ravel().tolist(), outline=0, width=3
+        )
+    return np.array(page.reduce(oversampling))
+
+
+@pytest.mark.parametrize("oversampling", [1, 2])
+def test_line_art_is_exact_in_less_than_webp_needs(oversampling):
+    pixels = diagram(oversampling)
+    data = encode(pixels, quality=100)
+    assert np.array_equal(fraczip.decode(data), pixels)
+    assert len(data) < webp_bytes(pixels)
 
 
 def test_text_has_no_halos():
