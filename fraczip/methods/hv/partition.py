@@ -3,31 +3,19 @@
 The roots are squares of the largest range. Where all cells are domains, the root is the plane.
 """
 
-from functools import partial
-
 import numpy as np
 
 from fraczip.entropy.coder import MEASURE, Coder, new_coder
 from fraczip.methods.hv import cell_search, cuts, solver
 from fraczip.methods.hv.cells import CELL_PLACE, cells_of, place_cells, try_cells
-from fraczip.methods.hv.cuts import (
-    CUT,
-    TREE_COLUMNS,
-    CutStream,
-    CutWalk,
-    forced_margin,
-    part_of,
-    rectangle_of,
-)
-from fraczip.methods.hv.solver import accumulate, sharpest_cut
-from fraczip.methods.pifs.adaptive import top_down
+from fraczip.methods.hv.cuts import CUT, TREE_COLUMNS, CutStream, CutWalk
+from fraczip.methods.hv.splitting import Splitter
 from fraczip.methods.pifs.adaptive.cell_pool import code_cells
 from fraczip.methods.pifs.adaptive.partition import Passes, PlaneLayout, Rectangles, grid_of
 from fraczip.methods.pifs.adaptive.search import PRODUCTS_PER_CALL, DomainSearch, tries_per_range
 from fraczip.methods.pifs.adaptive.syntax import MapQuantisers, MapStream
-from fraczip.methods.pifs.adaptive.windows import find_maps, mean_squared_errors
-from fraczip.methods.pifs.maps import COLUMNS, HEIGHT, LEFT, TOP, WIDTH, new_maps
-from fraczip.native import kernel
+from fraczip.methods.pifs.adaptive.windows import find_maps
+from fraczip.methods.pifs.maps import COLUMNS, new_maps
 from fraczip.native.threads import run_all
 
 PIXELS_PER_TASK = 1 << 15  # A thread solves squares of this total area with one set of tables.
@@ -75,7 +63,8 @@ class HV(Rectangles):
 
     def choose(self, search: DomainSearch, models: np.ndarray, lam: float) -> PlaneLayout:
         if self.rule:
-            layout = self._split(search, self.rule, lam)
+            splitter = Splitter(search, lam, self.min_side, self.max_side)
+            layout = splitter.split(self.rule, self.roots(search.quantisers))
         else:
             layout = self._solve(search, models, lam)
         self._walk(new_coder(MEASURE), models, search.quantisers, layout.tree)
@@ -117,62 +106,3 @@ class HV(Rectangles):
         batches = run_all(solve_some, range(0, len(roots), step))
         squares = [square for batch in batches for square in batch]
         return PlaneLayout(*map(np.concatenate, zip(*squares, strict=True)))
-
-    def _split(self, search: DomainSearch, rule: top_down.SplitRule, lam: float) -> PlaneLayout:
-        roots, divide = new_maps(self.roots(search.quantisers)), partial(self._divide, search)
-        if search.quantisers.all_cells:
-            fit = partial(self._fit_among, search, lam)
-            grown = top_down.grow_with_pool(rule, roots, fit, divide)
-        else:
-            grown = top_down.grow(rule, roots, partial(mean_squared_errors, search), divide)
-        order = top_down.depth_first(grown)
-        cells, split = grown.cells[order], grown.split[order]
-        tree, wholes = np.zeros((len(order), TREE_COLUMNS), np.int32), np.flatnonzero(split)
-        height, width = cells[wholes + 1, HEIGHT], cells[wholes + 1, WIDTH]
-        tree[wholes, CUT] = np.where(height < cells[wholes, HEIGHT], height, -width)
-        return PlaneLayout(tree, cells[~split])
-
-    def _fit_among(
-        self, search: DomainSearch, lam: float, cells: np.ndarray, domains: np.ndarray
-    ) -> np.ndarray:
-        """Return the cells' mean squared errors, infinite for those too large to be ranges."""
-        errors, fits = np.full(len(cells), np.inf), ~self._are_too_large(cells)
-        maps = cells[fits]
-        fitted = cell_search.find_maps(search, maps, cell_search.pool_for(maps, domains, lam))
-        errors[fits] = fitted.distortions / (maps[:, HEIGHT] * maps[:, WIDTH])
-        return errors
-
-    def _are_too_large(self, cells: np.ndarray) -> np.ndarray:
-        return cells[:, [HEIGHT, WIDTH]].max(axis=1) > self.max_side
-
-    def _divide(self, search: DomainSearch, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        wholes = np.flatnonzero(self._are_too_large(cells) | ~self.are_smallest(cells))
-        parts = new_maps(cells[wholes.repeat(2), :4])
-        totals = solver.new_totals(*parts[:, [HEIGHT, WIDTH]].max(axis=0, initial=0))
-        _cut_sharply(search, self.min_side, self.max_side, parts, totals)
-        return parts, wholes.repeat(2)
-
-
-@kernel
-def _cut_sharply(
-    search: DomainSearch, min_side: int, max_side: int, parts: np.ndarray, totals: np.ndarray
-) -> None:
-    """Turn each pair of copies of a cell into its parts, cut where their means differ most."""
-    for index in range(0, parts.shape[0], 2):
-        cell = rectangle_of(parts[index])
-        height, width = cell[2], cell[3]
-        accumulate(search.target, cell, totals)
-        cut, most, is_forced = 0, -1.0, max(height, width) > max_side
-        for sign, side in ((1, height), (-1, width)):
-            if side > max_side if is_forced else side >= 2 * min_side:
-                least = forced_margin(side, min_side) if is_forced else min_side
-                least = least if search.quantisers.free_cuts else side // 2
-                local = (0, 0, height, width)
-                candidate, explained = sharpest_cut(totals, local, sign, least)
-                # The longer side is preferred, as thin ranges have few good domains.
-                if (explained + 1) * side > most:
-                    cut = candidate if search.quantisers.free_cuts else sign * (side // 2)
-                    most = (explained + 1) * side
-        for second in range(2):
-            part = parts[index + second]
-            part[TOP], part[LEFT], part[HEIGHT], part[WIDTH] = part_of(cell, cut, second)
