@@ -3,6 +3,9 @@
 A quality is looked up in `quality.py`. For a size, a PSNR or a SSIMULACRA 2 score, the picture is
 encoded again and again; each such *probe* has a *slack*, by which it is on the safe side of the
 target.
+
+A slow method offers two cheaper probes than a *fresh* encode: a *draft*, at its lowest effort, and
+an encode that keeps the block modes of an earlier probe, its *anchor*, and only quantises again.
 """
 
 import math
@@ -18,24 +21,25 @@ MIN_LAMBDA, MAX_LAMBDA = 1e-3, 1e9
 # The commands promise 3% and 0.2 dB. A search aims at half of that, and accepts nearly all of it.
 SIZE_AIM, SIZE_TOLERANCE = 0.015, 0.028
 PSNR_AIM, PSNR_TOLERANCE = 0.1, 0.19
-# At over this many times their own λ, kept decisions would fill the room with a worse picture.
+# Beyond this factor of their own λ, reused modes would meet the size with a worse picture.
 SIZE_REUSE_REACH = 2.5
 DRAFT_CONVERGED = 0.7  # Drafts end when the next would move the logarithm of λ by less.
 MIN_BRACKET = 0.001  # A narrower bracket on the logarithm of λ holds a jump, not a solution.
 
 MAX_PROBES = 30
 MAX_DRAFTS, MAX_FRESH_PROBES = 3, 8
-ANCHOR_TOLERANCES = 2.5  # A probe that misses by fewer tolerances is near enough to build on.
+ANCHOR_TOLERANCES = 2.5  # A probe that misses by fewer tolerances can be an anchor.
 PATIENCE = 4  # After so many probes, the tolerance will do in place of the aim.
 
 SCORE_AIM, SCORE_TOLERANCE = 0.5, 0.98  # The commands promise 1.
-# Pictures differ in their exponent by more than the tolerance forgives over a long stride.
+# The score's slope differs much between pictures, so its drafts must come nearer to the target.
 SCORE_DRAFT_CONVERGED = 0.3
 SCORE_REUSE_REACH = 1.6
 # The score scatters by a percent or two of its deficit from one λ to the next, so a stride in the
 # logarithm of λ that is shorter than this tells nothing of the slope.
 SCORE_MIN_STRIDE = 0.25
-# Decisions that are reused have lost their luck: at any other λ, the deficit is this much larger.
+# Modes that were chosen at one λ fit another a little worse than fresh ones would: the deficit is
+# larger by this part.
 SCORE_REUSE_LOSS = 0.02
 
 
@@ -66,8 +70,8 @@ class Goal(NamedTuple):
     draft_gain: float  # How much more slack a full probe has than a draft.
     reach: float = math.inf  # Decisions are reused within this factor of their own λ.
     draft_converged: float = DRAFT_CONVERGED
-    # Whether the very first full probe is built on, also if its λ is a little too high.
-    reuses_at_once: bool = False
+    # Whether the first fresh probe can be an anchor, also if its λ is a little too high.
+    reuses_first_probe: bool = False
     reuse_loss: float = 0  # The slack that reusing decisions costs, however near the λ.
     min_stride: float = 0  # Only a longer step in the logarithm of λ corrects the slope.
 
@@ -152,7 +156,7 @@ def fit_ssimulacra2(trial: Trial, floor: float, drafts: bool, tune: str) -> Atte
         model.draft_gain,
         SCORE_REUSE_REACH,
         SCORE_DRAFT_CONVERGED,
-        reuses_at_once=True,
+        reuses_first_probe=True,
         reuse_loss=SCORE_REUSE_LOSS,
         min_stride=SCORE_MIN_STRIDE,
     )
@@ -167,31 +171,26 @@ def fit_ssimulacra2(trial: Trial, floor: float, drafts: bool, tune: str) -> Atte
 
 
 def _search(trial: Trial, goal: Goal, drafts: bool) -> Attempt:
-    """Return the attempt that meets the goal most narrowly, or else the one that comes nearest.
+    """Return the attempt that meets the goal most narrowly, or else the one that comes nearest."""
+    lam = _in_range(goal.first_lambda)
+    return _search_slow_method(trial, goal, lam) if drafts else _search_afresh(trial, goal, lam)
 
-    A method that has drafts is slow. Its search starts from them, takes the first full probe that
-    is within tolerance, and closes a small gap by reusing the decisions of a probe at a lower λ.
-    """
-    lam = min(max(goal.first_lambda, MIN_LAMBDA), MAX_LAMBDA)
-    if drafts:
-        lam, goal = _after_drafts(trial, goal._replace(aim=goal.tolerance), lam)
+
+def _search_afresh(trial: Trial, goal: Goal, lam: float | None) -> Attempt:
     probes, secant = _Probes(trial, goal), _SecantSearch(goal)
-    fresh, anchor = 0, None
     while lam and not probes.are_enough():
-        lam, fresh = secant.next_lambda(lam, probes.make(lam)) or 0, fresh + 1
-        if drafts and fresh == 1 and goal.reuses_at_once:
-            [(first, slack)] = probes.made.items()
-            if -goal.tolerance < slack < ANCHOR_TOLERANCES * goal.tolerance + goal.reuse_loss:
-                _close_gap(probes, first, goal.reach)
-        if drafts and secant.below and fresh >= 2:
-            lam = lam if fresh < MAX_FRESH_PROBES else 0
-            is_near = abs(secant.below[1]) < ANCHOR_TOLERANCES * goal.tolerance
-            if (is_near or not lam) and anchor != secant.below_lambda:
-                anchor = secant.below_lambda
-                _close_gap(probes, anchor, goal.reach)
+        lam = secant.next_lambda(lam, probes.make(lam))
+    return probes.best()
+
+
+def _search_slow_method(trial: Trial, goal: Goal, lam: float) -> Attempt:
+    """Start from drafts, and take the first probe that is within tolerance."""
+    lam, goal = _after_drafts(trial, goal._replace(aim=goal.tolerance), lam)
+    probes = _Probes(trial, goal)
+    anchor = _probe_and_reuse(probes, lam)
     if anchor and not probes.any_passed():
-        _close_gap(probes, anchor, math.inf)
-        if not probes.any_passed():  # Fresh decisions may reach what the anchor's cannot.
+        _reuse(probes, anchor, reach=math.inf)
+        if not probes.any_passed():  # Fresh modes may reach what the anchor's cannot.
             probes.make(MAX_LAMBDA if goal.slope > 0 else MIN_LAMBDA)
     return probes.best()
 
@@ -207,13 +206,50 @@ def _after_drafts(trial: Trial, goal: Goal, lam: float) -> tuple[float, Goal]:
     return lam, goal._replace(slope=secant.slope)
 
 
-def _close_gap(probes: "_Probes", anchor: float, reach: float) -> None:
-    secant = _SecantSearch(probes.goal._replace(slope=probes.goal.slope / 2))
-    lam = secant.next_lambda(anchor, probes.made[anchor] - probes.goal.reuse_loss)
-    if probes.goal.reuse_loss:  # The anchor is not on the curve, so it must not end a bracket.
-        secant = _SecantSearch(secant.goal)
+def _probe_and_reuse(probes: "_Probes", first_lambda: float) -> float | None:
+    """Make fresh probes, and reuse the modes of those that come near. Return the last anchor.
+
+    An anchor lies at too low a λ, because its modes suit a coarser quantiser better than a finer.
+    """
+    goal, secant = probes.goal, _SecantSearch(probes.goal)
+    near = ANCHOR_TOLERANCES * goal.tolerance
+
+    slack = probes.make(first_lambda)
+    if goal.reuses_first_probe and -goal.tolerance < slack < near + goal.reuse_loss:
+        _reuse(probes, first_lambda, goal.reach)
+
+    lam, fresh_probes, anchor = secant.next_lambda(first_lambda, slack), 1, None
+    while lam and not probes.are_enough():
+        lam = secant.next_lambda(lam, probes.make(lam))
+        fresh_probes += 1
+        if not (candidate := secant.below):
+            continue
+        is_last = lam is None or fresh_probes >= MAX_FRESH_PROBES
+        if candidate.lam != anchor and (is_last or abs(candidate.error) < near):
+            anchor = candidate.lam
+            _reuse(probes, anchor, goal.reach)
+        if is_last:
+            break
+    return anchor
+
+
+def _reuse(probes: "_Probes", anchor: float, reach: float) -> None:
+    """Search with the anchor's modes, within a factor of `reach` of its λ."""
+    goal = probes.goal._replace(slope=probes.goal.slope / 2)  # Only the levels follow λ now.
+    secant = _SecantSearch(goal)
+    lam = secant.next_lambda(anchor, probes.made[anchor] - goal.reuse_loss)
+    if goal.reuse_loss:  # The anchor is not on the curve, so it must not end a bracket.
+        secant = _SecantSearch(goal)
     while lam and anchor / reach <= lam <= reach * anchor and not probes.are_enough():
         lam = secant.next_lambda(lam, probes.make(lam, anchor))
+
+
+def _in_range(lam: float) -> float:
+    return _clamp(lam, MIN_LAMBDA, MAX_LAMBDA)
+
+
+def _clamp(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
 
 
 class _Probes:
@@ -232,8 +268,8 @@ class _Probes:
         # Of those that pass, the largest under a ceiling and the smallest over a floor.
         closeness = math.copysign(len(attempt.data), self.goal.slope)
         if slack < 0:
-            # Every search for a size that misses ends at the largest λ, so that file can be
-            # asked for again. A lucky one on the way, a byte smaller, may not be found twice.
+            # The error names this size, so it must be one that a second search finds: that of
+            # the largest λ, where every miss ends, even if a probe on the way was a byte smaller.
             closeness = lam if self.goal.slope > 0 else slack
         rank = (slack >= 0, 0 <= slack <= self.goal.tolerance, closeness, -abs(slack))
         if self.leader is None or rank > self.leader[0]:
@@ -252,38 +288,52 @@ class _Probes:
         return self.leader[1]
 
 
+class _Point(NamedTuple):
+    lam: float
+    position: float  # The logarithm of λ.
+    error: float  # The slack, less the middle of what the search aims at.
+
+
 class _SecantSearch:
     """Secant steps over the logarithm of λ, which fall back on halving the bracket."""
 
     def __init__(self, goal: Goal) -> None:
         self.goal, self.slope = goal, goal.slope
-        self.last: tuple[float, float] | None = None
-        self.below: tuple[float, float] | None = None  # The nearest probe at too low a λ.
-        self.below_lambda = 0.0
-        self.above: tuple[float, float] | None = None
+        self.last: _Point | None = None
+        self.below: _Point | None = None  # The nearest probe at too low a λ.
+        self.above: _Point | None = None
         self.repeats = 0  # So many probes in a row fell on the same side.
 
     def next_lambda(self, lam: float, slack: float) -> float | None:
-        """Return the λ to try next, or None if no other can do better."""
-        position, error = math.log(lam), slack - self.goal.aim / 2
-        if self.last and position != self.last[0]:
-            measured = (error - self.last[1]) / (position - self.last[0])
-            if abs(position - self.last[0]) > self.goal.min_stride:
-                self.slope = self.goal.slope * min(max(measured / self.goal.slope, 0.25), 3)
-            self.repeats = self.repeats + 1 if (error > 0) == (self.last[1] > 0) else 0
-        self.last = position, error
-        if error * self.goal.slope < 0:
-            self.below, self.below_lambda = self.last, lam
-        else:
-            self.above = self.last
-
+        """Take in a probe. Return the λ to try next, or None if no other can do better."""
+        point = _Point(lam, math.log(lam), slack - self.goal.aim / 2)
+        self._record(point)
         if self.below and self.above:
-            (low, low_error), (high, high_error) = self.below, self.above
-            if high - low < MIN_BRACKET:
-                return None
-            part = 0.5 if self.repeats else min(max(low_error / (low_error - high_error), 0.1), 0.9)
-            return math.exp(low + part * (high - low))
-        reach = 3.0 ** max(self.repeats - 1, 0)  # Ever longer strides cross a plateau.
-        step = min(max(-error / self.slope, -4), 4) * reach
-        following = min(max(math.exp(position + min(step, 50)), MIN_LAMBDA), MAX_LAMBDA)
-        return following if following != lam else None
+            return self._interpolate(self.below, self.above)
+        return self._extrapolate(point)
+
+    def _record(self, point: _Point) -> None:
+        if self.last and (stride := point.position - self.last.position):
+            if abs(stride) > self.goal.min_stride:
+                measured = (point.error - self.last.error) / stride
+                self.slope = self.goal.slope * _clamp(measured / self.goal.slope, 0.25, 3)
+            is_same_side = (point.error > 0) == (self.last.error > 0)
+            self.repeats = self.repeats + 1 if is_same_side else 0
+        self.last = point
+        if point.error * self.goal.slope < 0:
+            self.below = point
+        else:
+            self.above = point
+
+    def _interpolate(self, low: _Point, high: _Point) -> float | None:
+        width = high.position - low.position
+        if width < MIN_BRACKET:
+            return None
+        part = 0.5 if self.repeats else _clamp(low.error / (low.error - high.error), 0.1, 0.9)
+        return math.exp(low.position + part * width)
+
+    def _extrapolate(self, point: _Point) -> float | None:
+        growth = 3.0 ** max(self.repeats - 1, 0)  # Ever longer strides cross a plateau.
+        stride = _clamp(-point.error / self.slope, -4, 4) * growth
+        lam = _in_range(math.exp(point.position + min(stride, 50)))
+        return lam if lam != point.lam else None
