@@ -203,6 +203,7 @@ class _Image:
             draft,
             anchor,
             options.tune,
+            self.contents.method.choose_tools(options.params, options.tune),
         )
         coded = self.contents.method.coder().encode_tile(colours, job)
 

@@ -88,8 +88,9 @@ class Contents(NamedTuple):
 
     def decode_job(self, tile: tiles.Tile) -> DecodeJob:
         """Return the job of a tile's plain decode."""
+        tools = self.method.released_tunings[self.tune]
         return DecodeJob(
-            tile.height, tile.width, self.colours, self.params, tune=self.tune, depth=self.depth
+            tile.height, tile.width, self.colours, self.params, tools=tools, depth=self.depth
         )
 
 

@@ -16,11 +16,12 @@ if TYPE_CHECKING:
 Value = bool | int | float | str | tuple[int, ...]
 Params = Mapping[str, Any]
 Record = dict[str, Any]  # It becomes a JSON object.
+Tools = frozenset[str]  # Some of a method's `tools`.
 
 TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 MAX_LIST = 32
 LOSSLESS_LAMBDA = 0.06  # At or below this λ, a method that can be exact is exact.
-# What an encoder spends its bits for. A file stores the position, so this is only added to.
+# What an encoder spends its bits for. A file of format version 2 stores the position.
 PSNR, VISUAL = TUNINGS = ("psnr", "visual")
 
 
@@ -105,6 +106,7 @@ class EncodeJob(NamedTuple):
     # For such a method, the lower λ of an earlier try whose decisions should be kept.
     anchor: float | None = None
     tune: str = PSNR  # One of the method's `tunings`.
+    tools: Tools = frozenset()  # The stream must use these, as the page's header will say so.
 
     def portion(self, count: int) -> int:
         """Return this tile's part of a count that is shared out by area."""
@@ -157,7 +159,7 @@ class DecodeJob(NamedTuple):
     zoom: int = 1  # Decode at this many times the size, for a method that `zooms`.
     iterations: int | None = None  # Stop after so many steps, for a method that `iterates`.
     start: np.ndarray | None = None  # Its first image: uint8, zoomed (height, width, colours).
-    tune: str = PSNR  # From the header; one of the method's `tunings`.
+    tools: Tools = frozenset()  # From the header, in any combination.
     depth: int = 8  # Bits in a sample: 16 only for a method that is `deep`.
     raw: bool = False  # Whether to leave out overlap and filters, for a method that `has_code`.
     stream: bytes = b""  # The tile's data again, for a `finish` that reads its settings from it.
@@ -226,6 +228,12 @@ class Method(NamedTuple):
     tile_side: int = 1024  # Decoders refuse tiles beyond this, so it must never shrink.
     since: int = 1  # The format version that brought it.
     tunings: tuple[str, ...] = (PSNR,)  # The first is its default.
+    # What a stream may switch on. A page's header has a bit for each, so this is only added to.
+    tools: tuple[str, ...] = ()
+    # The tools that the encoder uses, given every parameter and the tuning.
+    choose_tools: Callable[[Params, str], Tools] = lambda params, tune: frozenset()
+    # Format version 2 names a tuning, and no tools. These are the tools that each stood for.
+    released_tunings: Mapping[str, Tools] = MappingProxyType({PSNR: frozenset()})
     exact: bool = False  # Whether it is sure to be exact at LOSSLESS_LAMBDA, with no parameters.
     deep: bool = False  # Whether it also takes and returns uint16, when it is asked to be exact.
     iterates: bool = False  # Whether it takes `DecodeJob.iterations`.

@@ -7,11 +7,16 @@ The encoder's decisions are in `search/`.
 
 from fraczip.methods.interface import PSNR, VISUAL, Method
 
+_TOOLS_BY_TUNING = {PSNR: frozenset[str](), VISUAL: frozenset({"xyb"})}
+
 METHOD = Method(
     name="hybrid",
     number=1,
     summary="The smallest files for photographs and screenshots; a good choice for anything",
     package=__name__,
     tunings=(VISUAL, PSNR),
+    tools=("xyb",),
+    choose_tools=lambda params, tune: _TOOLS_BY_TUNING[tune],
+    released_tunings=_TOOLS_BY_TUNING,
     drafts=True,
 )

@@ -4,7 +4,7 @@ import numpy as np
 
 from fraczip.dsp import colour, xyb
 from fraczip.methods.hybrid import filters, stream
-from fraczip.methods.interface import VISUAL, DecodeJob, EncodedTile, EncodeJob
+from fraczip.methods.interface import DecodeJob, EncodedTile, EncodeJob
 from fraczip.native.threads import run_all
 
 MARGIN = filters.MARGIN
@@ -26,7 +26,7 @@ def decode_tile(data: bytes, job: DecodeJob) -> np.ndarray:
 
 
 def finish(planes: np.ndarray, job: DecodeJob) -> np.ndarray:
-    visual = job.tune == VISUAL
+    visual = "xyb" in job.tools
     pixels = np.empty((job.height, job.width, job.colours), np.uint8)
 
     def finish_band(top: int) -> None:

@@ -29,7 +29,7 @@ from fraczip.methods.hybrid.state import (
 )
 from fraczip.methods.hybrid.step_map import OFFSETS_PER_ENTRY, code_step_map
 from fraczip.methods.hybrid.syntax import code_mode_info, code_node, prepare_block, push_node
-from fraczip.methods.interface import VISUAL, DecodeJob
+from fraczip.methods.interface import DecodeJob
 from fraczip.native import kernel
 from fraczip.native.arguments import Flattened
 from fraczip.native.cache_lines import padded_zeros
@@ -116,7 +116,7 @@ def rows_in_order(trees: list[CodingTree]) -> list[tuple[CodingTree, int]]:
 
 def read(data: bytes, job: DecodeJob, context_costs: int = 0) -> Decoded:
     coder = new_reader(data, context_costs)
-    header = code_header(coder, job.tune == VISUAL)
+    header = code_header(coder, "xyb" in job.tools)
     trees = new_trees(coder, header, job.colours, job.height, job.width)
     arguments: dict[int, Any] = {tree.first: Flattened(tree) for tree in trees}
     for tree, y in rows_in_order(trees):

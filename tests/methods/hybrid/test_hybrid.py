@@ -89,7 +89,12 @@ def test_encoder_and_decoder_reach_the_same_pixels(
     )
     data, pixels, _ = coded(planes, header, effort, lam)
     assert np.array_equal(
-        stream.read(data, DecodeJob(*size, colours, {}, tune=tune)).trees[0].planes, pixels
+        stream.read(
+            data, DecodeJob(*size, colours, {}, tools=METHODS["hybrid"].released_tunings[tune])
+        )
+        .trees[0]
+        .planes,
+        pixels,
     )
 
 
