@@ -19,6 +19,7 @@ _PLOT_SUFFIXES = ("png", "svg", "pdf")
         "fraczip compare photo.png photo.fzip photo.jpg       # measure these files",
         "fraczip compare photo.png --size 20k --html report.html",
         "fraczip compare photo.png -m hybrid -m hv --plot curves.svg",
+        "fraczip compare photo.png -m hv --paper --sweep tolerance=4,8,16 --plot hv.svg",
         "fraczip compare scan.tiff --lossless",
         "fraczip compare shoot/ -m hybrid --psnr 38 --csv > rows.csv",
     )
@@ -43,6 +44,15 @@ _PLOT_SUFFIXES = ("png", "svg", "pdf")
 )
 @click.option("-e", "--effort", type=int, metavar="1..9", help="Our methods' effort (default 5).")
 @shared_options.params_option
+@shared_options.paper_option
+@click.option(
+    "--sweep",
+    "sweeps",
+    multiple=True,
+    metavar="KEY=A,B,C",
+    shell_complete=shared_options.complete_param,
+    help="Race at each value of a parameter, of effort, or of a target such as bpp.",
+)
 @click.option(
     "--plot", type=shared_options.PATH, metavar="FILE", help="Draw curves: .png, .svg or .pdf."
 )
@@ -51,6 +61,7 @@ _PLOT_SUFFIXES = ("png", "svg", "pdf")
 )
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV on stdout.")
 @shared_options.json_option
+@shared_options.jobs_option
 @shared_options.max_pixels_option
 def compare(
     original: str,
@@ -59,10 +70,13 @@ def compare(
     tune: str | None,
     effort: int | None,
     params: tuple[str, ...],
+    paper: bool,
+    sweeps: tuple[str, ...],
     plot: str | None,
     html: str | None,
     as_csv: bool,
     as_json: bool,
+    jobs: int | None,
     max_pixels: int | None,
     **target: Any,
 ) -> int:
@@ -74,17 +88,25 @@ def compare(
     visual tuning. Under --lossless the peers are PNG, WebP and JPEG XL.
     """
     from fraczip.compare.rules import make_rules
+    from fraczip.compare.sweep import make_sweep
 
     if (original, *candidates).count(files.STDIO) > 1:
         raise UsageError("standard input can be read only once")
     if as_csv and as_json:
         raise UsageError("give --csv or --json, not both")
     has_target = any(value is not None and value is not False for value in target.values())
-    if candidates and (methods or params or has_target or effort is not None):
-        raise UsageError("-m, -e, -p and a target are for a race; give them without candidates")
+    if candidates and (methods or params or paper or sweeps or has_target or effort is not None):
+        raise UsageError(
+            "-m, -e, -p, --paper, --sweep and a target are for a race; give them without candidates"
+        )
+    if len(sweeps) > 1:
+        raise UsageError("give --sweep once; -p fixes the other parameters")
     entrants = () if candidates else methods or None
-    fixed = shared_options.parse_params(params)
-    rules = make_rules(entrants, 5 if effort is None else effort, fixed, tune, **target)
+    fixed = {**({"paper": True} if paper else {}), **shared_options.parse_params(params)}
+    if sweeps:
+        rules = make_sweep(sweeps[0], entrants, effort, fixed, tune, **target)
+    else:
+        rules = make_rules(entrants, effort, fixed, tune, **target)
     is_folder = original != files.STDIO and os.path.isdir(original)
     if is_folder and candidates:
         raise UsageError(f"{original} is a folder; candidates are measured against one image")
@@ -93,7 +115,10 @@ def compare(
     _check_outputs([path for path in (plot, html) if path is not None], [*images, *candidates])
 
     from fraczip.cli.compare_runner import CompareRequest, run
+    from fraczip.native import threads
 
+    if jobs:
+        threads.set_limit(jobs)
     form = "csv" if as_csv else "json" if as_json else "table"
     request = CompareRequest(
         original=original,

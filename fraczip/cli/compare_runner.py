@@ -11,7 +11,7 @@ from fraczip.cli.progress import Progress, progress_bar
 from fraczip.compare import report, results
 from fraczip.compare.metrics import at_depth, differ_in_alpha, score
 from fraczip.compare.peer_search import Point
-from fraczip.compare.race import Curves, Entry, Race, best_first
+from fraczip.compare.race import Curves, Entry, Race, in_order
 from fraczip.compare.results import Comparison
 from fraczip.compare.rules import Rules
 from fraczip.errors import FraczipError
@@ -117,11 +117,12 @@ class _Steps:
     """Counts the steps of all races, for the bar."""
 
     def __init__(self, request: CompareRequest, progress: Progress) -> None:
-        entrants = len(request.rules.entrants) + 1  # The peers go together.
-        self.each = entrants
-        has_curves = not request.rules.is_lossless
+        rules = request.rules
+        codecs = [*rules.entrants, next(iter(rules.peers))]  # The peers go together.
+        self.each = sum(len(results.values_of(name, rules)) for name in codecs)
+        has_curves = not rules.is_lossless
         if has_curves and request.draws:
-            self.each += entrants  # Each also makes a curve.
+            self.each += 1 + len(_without_curve(rules))
         elif has_curves and request.is_folder:
             self.each += 1  # The summary needs the peers' curves.
         self.total, self.done, self.progress = self.each * len(request.images), 0, progress
@@ -137,7 +138,8 @@ class _Steps:
 
 def _compare(request: CompareRequest, image: str, step: Callable[[], None]) -> Comparison:
     def kept(picture: Picture | None) -> Picture | None:
-        return report.excerpt(picture, len(request.images)) if picture and request.html else None
+        races = len(request.images) * (len(sweep.races) if (sweep := request.rules.sweep) else 1)
+        return report.excerpt(picture, races) if picture and request.html else None
 
     original, _ = load(image, request.max_pixels, request.depth)
     # The lossy peers whose curves stand beside candidates take only 8 bits.
@@ -149,7 +151,7 @@ def _compare(request: CompareRequest, image: str, step: Callable[[], None]) -> C
     entries = [entry._replace(picture=kept(entry.picture)) for entry in found]
     if request.is_race:
         entries = [entry._replace(error=terminal.with_flags(entry.error)) for entry in entries]
-        entries = best_first(entries, request.rules)
+        entries = in_order(entries, request.rules)
     curves = _curves(request, race, entries)
     height, width = original.pixels.shape[:2]
     return Comparison(image, width, height, entries, curves, kept(original))
@@ -162,8 +164,13 @@ def _curves(request: CompareRequest, race: Race, entries: Sequence[Entry]) -> Cu
         return {name: [Point(s.bytes, s.psnr, s.ssimulacra2)] for name, s in scores.items()}
     curves = race.peer_curves() if request.draws or request.is_folder else {}
     if request.draws:
-        curves |= {name: race.method_curve(options) for name, options in rules.entrants.items()}
+        curves |= {name: race.method_curve(rules.entrants[name]) for name in _without_curve(rules)}
     return curves
+
+
+def _without_curve(rules: Rules) -> list[str]:
+    """Return the entrants whose curves take more encodes. The rows of a sweep are a curve."""
+    return [name for name in rules.entrants if not rules.is_varied(name)]
 
 
 def _measure(original: Picture, names: Sequence[str], max_pixels: int | None) -> Iterator[Entry]:
@@ -213,15 +220,18 @@ def _print_csv(request: CompareRequest, record: Mapping[str, object]) -> None:
 
 
 def _print_table(request: CompareRequest, comparison: Comparison) -> None:
-    entries = comparison.entries
+    entries, rules = comparison.entries, request.rules
     if request.is_folder:
         terminal.print_line(f"{comparison.image}, {comparison.width}x{comparison.height}")
     width = max(len(entry.name) for entry in entries) if request.is_race else 0
-    if rows := [[e.name.ljust(width), *results.cells(e)] for e in entries if e.score]:
-        terminal.print_table([results.heading(timed=request.is_race), *rows])
+    if rows := [results.cells(entry, rules) for entry in entries if entry.score]:
+        padded = ([name.ljust(width), *figures] for name, *figures in rows)
+        terminal.print_table([results.heading(rules), *padded])
     for entry in entries:
         if entry.error and request.is_race:
-            terminal.print_line(f"{entry.name.ljust(width)}  {entry.error}")
+            terminal.print_line(
+                f"{rules.label(entry.name, entry.value).ljust(width)}  {entry.error}"
+            )
     if request.is_folder:
         terminal.print_line()
 

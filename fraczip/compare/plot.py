@@ -1,6 +1,7 @@
 """Rate-distortion curves: each measure over bits per pixel, with each entry as a dot.
 
-A lossless race has a bar for each entry instead.
+In a sweep, the curve of one of our methods runs through its dots, which are marked with their
+values. A lossless race has a bar for each entry instead.
 """
 
 import io
@@ -19,8 +20,8 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
 from fraczip.codec.options import BEST
 from fraczip.compare.peer_search import Point
-from fraczip.compare.results import Comparison
-from fraczip.compare.rules import MEASURE_NAMES, Rules
+from fraczip.compare.results import Comparison, values_of
+from fraczip.compare.rules import MEASURE_NAMES, Rules, Swept
 from fraczip.methods import METHODS
 
 # An exact file has no PSNR to draw or to average. It counts as this, or as the highest that there
@@ -30,6 +31,8 @@ EXACT_PSNR = 60
 _RC_PARAMS = {"text.parse_math": False, "svg.hashsalt": "fraczip"}  # A name's $ stays a $.
 _PEERS_REACH = 4  # A peer's curve is cut off at this many times fewer bits than anything else.
 _SCORE_MARGIN = 10  # The score has no lower limit, so its axis ends at 0 or this far under a dot.
+# Around the dots of a sweep, the plot shows this factor of rate and this much of each measure.
+_SWEEP_REACH, _SWEEP_MARGINS = 1.3, {"psnr": 0.5, "ssimulacra2": 3}
 _CAPTION_WIDTH = 130
 _COLOURS = (
     "#d62728",
@@ -59,6 +62,7 @@ class Mean(NamedTuple):
     psnr: float
     ssimulacra2: float
     images: int
+    mark: str = ""  # It is written beside the dot.
 
 
 class Series(NamedTuple):
@@ -93,16 +97,20 @@ def make_figure(comparisons: Sequence[Comparison], rules: Rules) -> Figure:
     drawn = [
         (series, _style(name, index, rules))
         for index, name in enumerate(names)
-        if (series := _series(comparisons, name, name in rules.peers, exact_psnr or EXACT_PSNR))
+        if (series := _series(comparisons, name, rules, exact_psnr or EXACT_PSNR))
     ]
     measures = sorted(MEASURE_NAMES, key=lambda measure: measure != rules.measure)
     for axes, measure in zip(figure.subplots(1, 2), measures, strict=True):
         handles = [_draw_series(axes, measure, series, style) for series, style in drawn]
-        _label_axes(axes, measure, [dot for series, _ in drawn for dot in series.dots])
+        dots = [dot for series, _ in drawn for dot in series.dots]
+        _label_axes(axes, measure, dots)
+        if rules.sweep and dots:
+            _zoom(axes, measure, dots)
     if drawn:
         labels = [series.label for series, _ in drawn]
         figure.legend(handles, labels, loc="outside right center", frameon=False)
     caption = rules.tunings() + (f" Exact files count as {exact_psnr} dB." if exact_psnr else "")
+    caption += f" The marks are values of {rules.sweep.key}." if rules.sweep else ""
     figure.supxlabel(textwrap.fill(caption, _CAPTION_WIDTH), fontsize="small", color="#5c5c5c")
     return figure
 
@@ -112,30 +120,41 @@ def _draw_bars(
 ) -> None:
     """Exact files differ only in their size."""
     bars = [
-        (series.dots[0].bpp, series.label, _style(name, index, rules)[0])
+        (dot.bpp, _counted(rules.label(name, value), dot.images, comparisons), index, name)
         for index, name in enumerate(names)
-        if (series := _series(comparisons, name, False, EXACT_PSNR))
+        for value in values_of(name, rules)
+        for dot in _dots(comparisons, name, value, EXACT_PSNR)
     ]
-    for bpp, label, colour in sorted(bars, reverse=True):
+    for bpp, label, index, name in sorted(bars, reverse=True):
+        colour, _, _ = _style(name, index, rules)
         axes.bar_label(axes.barh(label, bpp, color=colour), fmt="%.3f", padding=4)
     axes.set(xlabel="bits per pixel")
     axes.spines[["top", "right"]].set_visible(False)
 
 
 def _series(
-    comparisons: Sequence[Comparison], name: str, is_peer: bool, exact_psnr: float
+    comparisons: Sequence[Comparison], name: str, rules: Rules, exact_psnr: float
 ) -> Series | None:
-    curve = _means(comparisons, [c.curves.get(name, []) for c in comparisons], exact_psnr)
-    dots = _means(comparisons, [_results(c, name) for c in comparisons], exact_psnr)
-    if is_peer:
+    curve = sorted(_means(comparisons, [c.curves.get(name, []) for c in comparisons], exact_psnr))
+    is_swept = name in rules.entrants and rules.is_varied(name)
+    dots = [
+        dot._replace(mark=str(value)) if is_swept else dot
+        for value in values_of(name, rules)
+        for dot in _dots(comparisons, name, value, exact_psnr)
+    ]
+    if is_swept:
+        curve = sorted(dots)
+    elif name in rules.peers:
         least = _least_bpp(comparisons) / _PEERS_REACH
         curve = [mean for mean in curve if mean.bpp >= least]
     if not curve and not dots:
         return None
     images = min(mean.images for mean in curve + dots)
-    is_partial = images < len(comparisons)
-    label = f"{name} ({images}/{len(comparisons)})" if is_partial else name
-    return Series(label, sorted(curve), dots, is_partial)
+    return Series(_counted(name, images, comparisons), curve, dots, images < len(comparisons))
+
+
+def _counted(label: str, images: int, comparisons: Sequence[Comparison]) -> str:
+    return f"{label} ({images}/{len(comparisons)})" if images < len(comparisons) else label
 
 
 def _draw_series(axes: Axes, measure: str, series: Series, style: tuple[str, str, str]) -> Line2D:
@@ -148,6 +167,9 @@ def _draw_series(axes: Axes, measure: str, series: Series, style: tuple[str, str
     )
     axes.plot(*curve, color=colour, ls=dashes, lw=1.4)
     axes.plot(*dots, color=colour, mfc=fill, ls="", marker=marker, ms=6, zorder=3)
+    for dot in (dot for dot in series.dots if dot.mark):
+        place = dot.bpp, getattr(dot, measure)
+        axes.annotate(dot.mark, place, (5, -11), textcoords="offset points", color=colour, size=9)
     dashes, marker = dashes if series.curve else "", marker if series.dots else ""
     return Line2D([], [], color=colour, mfc=fill, ls=dashes, marker=marker)
 
@@ -181,9 +203,16 @@ def _style(name: str, index: int, rules: Rules) -> tuple[str, str, str]:
     return _COLOURS[index % len(_COLOURS)], "-", "o"
 
 
-def _results(comparison: Comparison, name: str) -> list[Point]:
-    scores = (entry.score for entry in comparison.entries if entry.name == name)
-    return [Point(score.bytes, score.psnr, score.ssimulacra2) for score in scores if score]
+def _dots(
+    comparisons: Sequence[Comparison], name: str, value: Swept | None, exact_psnr: float
+) -> list[Mean]:
+    """Average over the images the entries that have this name and this value of a sweep."""
+
+    def points(comparison: Comparison) -> list[Point]:
+        scores = (e.score for e in comparison.entries if (e.name, e.value) == (name, value))
+        return [Point(score.bytes, score.psnr, score.ssimulacra2) for score in scores if score]
+
+    return _means(comparisons, [points(comparison) for comparison in comparisons], exact_psnr)
 
 
 def _means(
@@ -200,6 +229,16 @@ def _means(
         )
         for points in zip(*filter(None, curves), strict=True)
     ]
+
+
+def _zoom(axes: Axes, measure: str, dots: Sequence[Mean]) -> None:
+    """Show only the part of the curves that has dots, as those of a sweep can lie close."""
+    rates, values = [dot.bpp for dot in dots], [getattr(dot, measure) for dot in dots]
+    margin = _SWEEP_MARGINS[measure] + (max(values) - min(values)) / 20
+    axes.set_xlim(min(rates) / _SWEEP_REACH, max(rates) * _SWEEP_REACH)
+    axes.set_ylim(min(values) - margin, max(values) + margin)
+    if max(rates) < 4 * min(rates):
+        axes.set_xscale("linear")  # The logarithmic axis could have a single tick.
 
 
 def _label_axes(axes: Axes, measure: str, dots: Sequence[Mean]) -> None:

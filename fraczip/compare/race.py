@@ -1,8 +1,9 @@
 """Our methods and the peers on one picture, at one target."""
 
 import contextlib
+import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -12,10 +13,11 @@ from fraczip.codec.best import rank
 from fraczip.codec.options import BEST, DEFAULT_QUALITY, FLOORS, Options, Target, tuning_for
 from fraczip.compare.metrics import Score, score
 from fraczip.compare.peer_search import PeerSearch, Point
-from fraczip.compare.rules import Rules
+from fraczip.compare.rules import Rules, Swept
 from fraczip.errors import FraczipError
 from fraczip.format.metadata import to_chunks
 from fraczip.images.picture import Picture
+from fraczip.methods import METHODS
 from fraczip.native.threads import run_all
 
 T = TypeVar("T")
@@ -38,6 +40,7 @@ class Entry(NamedTuple):
     setting: str = ""
     tune: str = ""
     error: str = ""
+    value: Swept | None = None  # That of a sweep, if the codec's file depends on it.
 
 
 class Race:
@@ -55,24 +58,59 @@ class Race:
         self.peer_searches = {
             name: PeerSearch(peer, original) for name, peer in rules.peers.items()
         }
+        self._last_pace: tuple[Options, Entry] | None = None
 
     def run(self) -> Iterator[Entry]:
-        """Yield an entry for each of our entrants and for each peer, as they finish."""
-        target, pacer, waiting = self.rules.target, self.rules.pacer, dict(self.rules.entrants)
+        """Yield an entry for each of our entrants and for each peer, as they finish.
+
+        In a sweep, a codec whose file depends on the value has an entry for each value.
+        """
+        rules, sweep = self.rules, self.rules.sweep
+        codecs = {*rules.entrants, *rules.peers}
+        if sweep is None:
+            yield from self._race(rules, codecs)
+            return
+        for value, race in sweep.races.items():
+            try:
+                entries = list(self._race(race, codecs))
+            except FraczipError as error:  # This value gave no ceiling, but the next one may.
+                entries = [Entry(name, error=str(error)) for name in rules.entrants]
+                entries = [entry for entry in entries if entry.name in codecs]
+            for entry in entries:
+                yield entry._replace(value=value) if entry.name in sweep.varied else entry
+            codecs &= sweep.varied
+
+    def _race(self, rules: Rules, codecs: Collection[str]) -> Iterator[Entry]:
+        target, pacer = rules.target, rules.pacer
+        waiting = {name: options for name, options in rules.entrants.items() if name in codecs}
         if pacer:
-            pace = self.method(pacer)
+            pace = self._pace(pacer)
             if pace.score is None:
                 raise FraczipError(pace.error)
             if waiting.pop(pacer.method, None):
                 yield pace
-            if BEST in waiting and target.kind == "quality":
-                # It starts from the default's file, which a size would not give.
-                yield self.method(waiting.pop(BEST))
+            for name in [name for name in waiting if self._keeps_own_size(waiting[name])]:
+                yield self.method(waiting.pop(name))
             target = Target("size", pace.score.bytes)
-        elif target.kind not in FLOORS and not self.rules.is_lossless:
+        elif target.kind not in FLOORS and not rules.is_lossless:
             target = Target("size", encoder.ceiling(self.original.pixels, target))
         yield from (self.method(options._replace(target=target)) for options in waiting.values())
-        yield from self.peers(target)
+        if any(name in codecs for name in rules.peers):
+            yield from self.peers(target)
+
+    def _pace(self, pacer: Options) -> Entry:
+        """Code the file that sets the ceiling, unless the last race of a sweep had the same."""
+        if self._last_pace is None or self._last_pace[0] != pacer:
+            self._last_pace = pacer, self.method(pacer)
+        return self._last_pace[1]
+
+    def _keeps_own_size(self, options: Options) -> bool:
+        """Say whether an entrant is not held to the size of the pacer's file."""
+        if options.method == BEST:
+            # It starts from the default's file, which a size would not give.
+            return options.target.kind == "quality"
+        swept = self.rules.sweep and self.rules.sweep.key
+        return any(p.settles_size and p.name == swept for p in METHODS[options.method].parameters)
 
     def method(self, options: Options) -> Entry:
         self.step()
@@ -82,7 +120,7 @@ class Race:
             encoded, encode_seconds = _timed(lambda: _encode(self.original, options))
         except FraczipError as error:
             return Entry(name, error=str(error))
-        pixels, decode_seconds = _timed(lambda: self._decode(encoded.data))
+        pixels, decode_seconds = _timed(lambda: _decode(encoded.data))
         picture = Picture(pixels, self.original.metadata)
         figures = score(self.original, picture, len(encoded.data))
         setting = self._setting(options) if encoded.method == name else encoded.method
@@ -122,7 +160,7 @@ class Race:
     def method_point(self, options: Options) -> Point:
         """Return the size and measures of one real round trip, which is not timed."""
         data = _encode(self.original, options).data
-        return Point.of(self.original.pixels, self._decode(data), len(data))
+        return Point.of(self.original.pixels, _decode(data), len(data))
 
     def method_curve(self, options: Options) -> list[Point]:
         self.step()
@@ -131,10 +169,6 @@ class Race:
             return run_all(self.method_point, ladder)
         except FraczipError:
             return []
-
-    def _decode(self, data: bytes) -> np.ndarray:
-        height, width = self.original.pixels.shape[:2]
-        return decoder.decode(data, max_pixels=height * width)
 
     def _setting(self, options: Options) -> str:
         given = (key for key in self.rules.given if key in options.params)
@@ -149,8 +183,11 @@ class Race:
             Race(self._corner, self.rules).method_point(options)
 
 
-def best_first(entries: Sequence[Entry], rules: Rules) -> list[Entry]:
-    """Order the entries; those that missed the target come last."""
+def in_order(entries: Sequence[Entry], rules: Rules) -> list[Entry]:
+    """Put the best first, and those that missed the target last. A sweep goes codec by codec."""
+    if rules.sweep:
+        codecs = [*rules.entrants, *rules.peers]
+        return sorted(entries, key=lambda entry: codecs.index(entry.name))
 
     def standing(entry: Entry) -> tuple[float, float]:
         assert entry.score
@@ -164,6 +201,11 @@ def best_first(entries: Sequence[Entry], rules: Rules) -> list[Entry]:
 
 def _encode(picture: Picture, options: Options) -> encoder.Encoded:
     return encoder.encode(picture.pixels, options, to_chunks(picture.metadata), measure=False)
+
+
+def _decode(data: bytes) -> np.ndarray:
+    """The file is our own, of a picture that has passed the user's limit on pixels."""
+    return decoder.decode(data, max_pixels=sys.maxsize)
 
 
 def _timed(work: Callable[[], T]) -> tuple[T, float]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from fraczip import __version__
 from fraczip.compare import results
 from fraczip.compare.metrics import at_depth
+from fraczip.compare.race import Entry
 from fraczip.compare.rules import Rules
 from fraczip.images.formats import WRITABLE
 from fraczip.images.picture import Picture
@@ -18,10 +19,10 @@ from fraczip.native.threads import run_all
 PAGE_PIXELS, LEAST_PIXELS = 2_500_000, 256 * 256
 
 
-def excerpt(picture: Picture, images: int) -> Picture:
-    """Return in 8-bit sRGB as much of a picture's middle as a page of so many images can hold."""
+def excerpt(picture: Picture, races: int) -> Picture:
+    """Return in 8-bit sRGB as much of a picture's middle as a page of so many races can hold."""
     height, width = picture.pixels.shape[:2]
-    part = min(1, math.sqrt(max(PAGE_PIXELS / images, LEAST_PIXELS) / (height * width)))
+    part = min(1, math.sqrt(max(PAGE_PIXELS / races, LEAST_PIXELS) / (height * width)))
     rows, columns = (math.ceil(side * part) for side in (height, width))
     top, left = (height - rows) // 2, (width - columns) // 2
     pixels = at_depth(picture.pixels[top : top + rows, left : left + columns].copy(), 8)
@@ -52,16 +53,16 @@ def page(
         is_lossless=rules.is_lossless,
         peers=rules.peers.values(),
         version=__version__,
-        heading=results.heading(timed=bool(rules.entrants)),
+        heading=results.heading(rules),
         summary=summary,
         summary_title=results.summary_title(rules),
         curves=_data_url("image/svg+xml", draw(comparisons, rules, "svg")),
-        sections=[_section(comparison) for comparison in comparisons],
+        sections=[_section(comparison, rules) for comparison in comparisons],
     )
     return text.encode()
 
 
-def _section(comparison: results.Comparison) -> dict[str, object]:
+def _section(comparison: results.Comparison, rules: Rules) -> dict[str, object]:
     assert comparison.shown
     pictures = [comparison.shown, *(entry.picture for entry in comparison.entries)]
     original, *sources = run_all(_source, pictures)
@@ -73,10 +74,18 @@ def _section(comparison: results.Comparison) -> dict[str, object]:
         "part": "" if is_whole else f"{width}x{height}",
         "original": original,
         "rows": [
-            {"entry": entry, "cells": results.cells(entry), "source": source}
+            _row(entry, source, rules)
             for entry, source in zip(comparison.entries, sources, strict=True)
         ],
     }
+
+
+def _row(entry: Entry, source: str, rules: Rules) -> dict[str, object]:
+    label = rules.label(entry.name, entry.value)
+    if entry.score is None:
+        return {"label": label, "cells": [], "error": entry.error}
+    cells, caption = results.cells(entry, rules), results.caption(entry)
+    return {"label": label, "cells": cells, "caption": caption, "source": source}
 
 
 def _source(picture: Picture | None) -> str:

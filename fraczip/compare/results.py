@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from fraczip.compare.metrics import Score
 from fraczip.compare.peer_search import Point, bytes_at
 from fraczip.compare.race import Curves, Entry
-from fraczip.compare.rules import MEASURE_NAMES, Rules
+from fraczip.compare.rules import MEASURE_NAMES, Rules, Swept
 from fraczip.images.picture import Picture
 
 # In the order of the CSV columns. A new one goes last, so that the others keep their places.
@@ -20,6 +20,7 @@ RACE_KEYS = (
     *_FIGURES,
     *("encode_seconds", "decode_seconds", "setting", "error", "ssimulacra2", "tune", "measure"),
 )
+SWEEP_KEYS = (*RACE_KEYS, "sweep", "value")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -68,19 +69,28 @@ def summary_title(rules: Rules) -> str:
 
 
 def summary(comparisons: Sequence[Comparison], rules: Rules) -> list[list[str]]:
-    """Return a heading, and a row of savings for each method."""
+    """Return a heading, and a row of savings for each method, at each value of a sweep."""
 
-    def cell(method: str, peer: str) -> str:
+    def cell(method: str, value: Swept | None, peer: str) -> str:
         pairs = [
             (entry.score, comparison.curves.get(peer, []))
             for comparison in comparisons
             for entry in comparison.entries
-            if entry.name == method
+            if (entry.name, entry.value) == (method, value)
         ]
         return str(saving(pairs, rules))
 
-    rows = [[name, *(cell(name, peer) for peer in rules.peers)] for name in rules.entrants]
+    rows = [
+        [rules.label(name, value), *(cell(name, value, peer) for peer in rules.peers)]
+        for name in rules.entrants
+        for value in values_of(name, rules)
+    ]
     return [["method", *rules.peers], *rows]
+
+
+def values_of(name: str, rules: Rules) -> list[Swept | None]:
+    """Return the `value` of each of a codec's rows."""
+    return [*rules.sweep.races] if rules.sweep and rules.is_varied(name) else [None]
 
 
 def record(image: str, entry: Entry, rules: Rules) -> dict[str, Any]:
@@ -88,11 +98,12 @@ def record(image: str, entry: Entry, rules: Rules) -> dict[str, Any]:
     values = {"image": image} | entry._asdict() | (entry.score._asdict() if entry.score else {})
     values |= {"setting": entry.setting or None, "tune": entry.tune or None}
     values["measure"] = None if rules.is_lossless else rules.measure
+    values["sweep"] = rules.sweep and rules.sweep.key
     return {key: values.get(key) for key in keys(rules) if key != "error" or entry.error}
 
 
 def keys(rules: Rules) -> tuple[str, ...]:
-    return RACE_KEYS if rules.entrants else CANDIDATE_KEYS
+    return SWEEP_KEYS if rules.sweep else RACE_KEYS if rules.entrants else CANDIDATE_KEYS
 
 
 def csv_line(values: Iterable[object]) -> str:
@@ -105,15 +116,26 @@ def csv_line(values: Iterable[object]) -> str:
     return line.getvalue()
 
 
-def heading(timed: bool) -> list[str]:
-    names = ["name", "bytes", "bpp", "ratio", "PSNR", "SSIM", "SSIMULACRA2"]
-    return [*names, "encode", "decode", "setting"] if timed else names
+def heading(rules: Rules) -> list[str]:
+    swept = [rules.sweep.key] if rules.sweep else []
+    names = ["name", *swept, "bytes", "bpp", "ratio", "PSNR", "SSIM", "SSIMULACRA2"]
+    return [*names, "encode", "decode", "setting"] if rules.entrants else names
 
 
-def cells(entry: Entry) -> list[str]:
-    """Return an entry's figures as text, or nothing if it has none."""
-    if entry.score is None:
-        return []
+def cells(entry: Entry, rules: Rules) -> list[str]:
+    """Return the row of an entry that has a score."""
+    swept = ["" if entry.value is None else str(entry.value)] if rules.sweep else []
+    return [entry.name, *swept, *_figures(entry)]
+
+
+def caption(entry: Entry) -> str:
+    """Return the main figures of an entry that has a score."""
+    size, _, _, psnr, _, visual, *_ = _figures(entry)
+    return f"{size} bytes, {psnr}, score {visual}"
+
+
+def _figures(entry: Entry) -> list[str]:
+    assert entry.score
     size, bpp, ratio, psnr, ssim, visual = entry.score
     decibels = f"{psnr:.2f} dB" if math.isfinite(psnr) else "exact"
     figures = [f"{size:,}", f"{bpp:.3f}", f"{ratio:.1f}", decibels, f"{ssim:.4f}", f"{visual:.2f}"]

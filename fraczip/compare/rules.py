@@ -12,6 +12,7 @@ from fraczip.methods.interface import PSNR, VISUAL
 
 MEASURE_NAMES = {"ssimulacra2": "SSIMULACRA 2", "psnr": "PSNR"}  # By their JSON keys.
 TUNING_NAMES = {VISUAL: "the eye", PSNR: "PSNR"}
+_DEFAULT_EFFORT = 5
 _GOALS = {
     "psnr": "The smallest file of at least {value} dB",
     "ssimulacra2": "The smallest file with a {measure} of at least {value}",
@@ -23,6 +24,14 @@ _GOALS = {
     "lossless": "The smallest exact file",
 }
 
+Swept = int | float | str  # One value of a sweep.
+
+
+class Sweep(NamedTuple):
+    key: str
+    races: Mapping[Swept, "Rules"]  # By value, in the order given.
+    varied: frozenset[str]  # The codecs whose files depend on the value. The others run once.
+
 
 class Rules(NamedTuple):
     target: Target
@@ -30,6 +39,7 @@ class Rules(NamedTuple):
     entrants: Mapping[str, Options]  # Our methods, by name.
     pacer: Options | None  # Where the target is no figure, this file's size is the ceiling.
     given: tuple[str, ...] = ()  # The parameters that the user fixed.
+    sweep: Sweep | None = None
 
     @property
     def is_lossless(self) -> bool:
@@ -45,12 +55,24 @@ class Rules(NamedTuple):
 
     def goal(self) -> str:
         """Return a sentence that says what ranks the entries."""
+        races = self.sweep.races.values() if self.sweep else [self]
+        *others, last = dict.fromkeys(f"{race.target.value:,.10g}" for race in races)
         goal = _GOALS[self.target.kind].format(
-            value=f"{self.target.value:,.10g}",
+            value=f"{', '.join(others)} or {last}" if others else last,
             measure=MEASURE_NAMES[self.measure],
             pacer=self.pacer and self.pacer.method,
         )
+        if self.sweep:
+            return f"{goal} wins the race at each value of {self.sweep.key}."
         return f"{goal} comes first."
+
+    def is_varied(self, name: str) -> bool:
+        """Say whether a codec has a row for each value of a sweep."""
+        return self.sweep is not None and name in self.sweep.varied
+
+    def label(self, name: str, value: Swept | None) -> str:
+        """Return a name that tells a codec's row from its others in a sweep."""
+        return f"{name} at {self.sweep.key}={value}" if self.sweep and value is not None else name
 
     def tunings(self) -> str:
         """Return a sentence for each tuning, the race's own first, that names who has it."""
@@ -66,18 +88,21 @@ class Rules(NamedTuple):
 
 def make_rules(
     methods: Sequence[str] | None = None,
-    effort: int = 5,
+    effort: int | None = None,
     params: Mapping[str, object] | None = None,
     tune: str | None = None,
     **targets: Any,
 ) -> Rules:
     """Check what a user asks of a race. Each parameter goes to the methods that have it."""
+    effort, params = _DEFAULT_EFFORT if effort is None else effort, params or {}
     if targets.get("lossless"):
         make_options(None, effort, params, tune=tune, **targets)  # It refuses what has no place.
         everyone = [*(name for name in METHODS if METHODS[name].exact), BEST]
+    elif params.get("paper") is True:
+        everyone = [name for name in METHODS if METHODS[name].paper]
     else:
         everyone = list(METHODS)
-    names, params = tuple(dict.fromkeys(everyone if methods is None else methods)), params or {}
+    names = tuple(dict.fromkeys(everyone if methods is None else methods))
     entrants = {
         name: make_options(name, effort, _params_of(name, names, params), **targets)
         for name in names
@@ -100,13 +125,16 @@ def make_rules(
     return Rules(first.target, race_tune, entrants, pacer, tuple(params))
 
 
+def has_parameter(method: str, key: str) -> bool:
+    return method in METHODS and any(p.name == key for p in METHODS[method].parameters)
+
+
 def _params_of(
     method: str, methods: Sequence[str], params: Mapping[str, object]
 ) -> Mapping[str, object]:
     if len(methods) == 1:  # Its own refusal of a parameter lists those that it has.
         return params
-    known = {p.name for p in METHODS[method].parameters} if method in METHODS else set()
-    return {key: value for key, value in params.items() if key in known}
+    return {key: value for key, value in params.items() if has_parameter(method, key)}
 
 
 def _default_tuning(target: Target, methods: Sequence[str]) -> str:

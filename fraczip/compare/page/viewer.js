@@ -54,9 +54,8 @@ function chooseImage() {
   for (const other of sections) other.hidden = other !== section;
   choices = [{ name: "original", label: "original", element: section }];
   for (const row of section.querySelectorAll("tr[data-source]")) {
-    const [name, bytes, , , psnr, , score] = [...row.cells].map((cell) => cell.textContent);
-    const place = choices.length;
-    choices.push({ name, label: `${name}: ${bytes} bytes, ${psnr}, score ${score}`, element: row });
+    const name = row.dataset.label, place = choices.length;
+    choices.push({ name, label: `${name}: ${row.dataset.caption}`, element: row });
     row.onclick = () => { sides[1].selectedIndex = place; choosePictures(); };
   }
   sides.forEach((side, i) => {
