@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from fraczip.entropy.logistic_mixing import COUNT, LOGIT, MAX_COUNT
 from fraczip.methods.interface import EncodeJob
 from fraczip.methods.vvar import METHOD, causal_context, coder, contexts
-from fraczip.methods.vvar.logistic_mixing import COUNT, LOGIT, MAX_COUNT
 from tools.train import common
 
 LAMS = [0.1, 15, 42, 150, 600, 2500]

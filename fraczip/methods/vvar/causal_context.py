@@ -12,6 +12,7 @@ import numpy as np
 from fraczip import tables
 from fraczip.entropy.binarisation import SIGNED_CONTEXTS
 from fraczip.entropy.coder import new_models
+from fraczip.entropy.logistic_mixing import LOGIT
 from fraczip.methods.vvar.canvas import (
     SUPERBLOCK,
     TOP_LEVEL,
@@ -28,7 +29,6 @@ from fraczip.methods.vvar.codebook import (
     new_codebook,
     put,
 )
-from fraczip.methods.vvar.logistic_mixing import LOGIT
 from fraczip.native import inline
 from fraczip.native.simd import as_int, bit_length
 

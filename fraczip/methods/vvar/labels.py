@@ -4,6 +4,7 @@ The bit's bias is the ratio of the uses on the two sides, so frequent pieces sta
 """
 
 from fraczip.entropy.coder import LAST_CONTEXT, PROBABILITY_BITS, READ, Coder, code_at_probability
+from fraczip.entropy.logistic_mixing import code_mixed, log2_fixed, probability_at
 from fraczip.methods.vvar.causal_context import ACTIVITY, MEAN, VvarTile
 from fraczip.methods.vvar.codebook import (
     BRANCH_CELLS,
@@ -29,7 +30,6 @@ from fraczip.methods.vvar.contexts import (
     exclusions,
     label_class,
 )
-from fraczip.methods.vvar.logistic_mixing import code_mixed, log2_fixed, probability_at
 from fraczip.native import inline
 from fraczip.native.simd import as_int
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.entropy.coder import Coder
+from fraczip.entropy.logistic_mixing import log2_fixed, rates_of
 from fraczip.methods.vvar.canvas import distortion_of
 from fraczip.methods.vvar.causal_context import VvarTile
 from fraczip.methods.vvar.centroid_targets import CentroidTargets
@@ -24,7 +25,6 @@ from fraczip.methods.vvar.codebook import (
     root_of,
 )
 from fraczip.methods.vvar.contexts import branch_contexts, branch_uses, exclusions
-from fraczip.methods.vvar.logistic_mixing import log2_fixed, rates_of
 from fraczip.native import inline
 from fraczip.native.simd import as_int, cast, load, maximum, total
 

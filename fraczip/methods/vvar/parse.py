@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.entropy.coder import BIT, MEASURE, Coder, new_coder, take_cost
+from fraczip.entropy.logistic_mixing import rates_of
 from fraczip.methods.vvar.canvas import (
     SUPERBLOCK,
     TOP_LEVEL,
@@ -36,7 +37,6 @@ from fraczip.methods.vvar.contexts import (
     AS_SPLIT,
     flag_contexts,
 )
-from fraczip.methods.vvar.logistic_mixing import rates_of
 from fraczip.methods.vvar.nearest import (
     AREA,
     SQUARES,

@@ -8,6 +8,7 @@ import numpy as np
 
 from fraczip.entropy.binarisation import SIGNED_CONTEXTS, code_signed
 from fraczip.entropy.coder import Coder
+from fraczip.entropy.logistic_mixing import code_mixed
 from fraczip.methods.vvar.canvas import Canvas, copy_square, fill_square, offset, sums_of
 from fraczip.methods.vvar.causal_context import (
     ACTIVITIES,
@@ -33,7 +34,6 @@ from fraczip.methods.vvar.contexts import (
     flag_contexts,
 )
 from fraczip.methods.vvar.labels import code_label
-from fraczip.methods.vvar.logistic_mixing import code_mixed
 from fraczip.native import inline
 from fraczip.native.simd import as_int
 

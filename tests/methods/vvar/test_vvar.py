@@ -14,11 +14,12 @@ from support.pictures import encode_tiled, noise, photo, sample
 import fraczip
 from fraczip.cli.info import info
 from fraczip.dsp.distortion import psnr
+from fraczip.entropy import logistic_mixing
 from fraczip.entropy.coder import LEARN, new_coder, new_reader, write_stream
 from fraczip.format import container
 from fraczip.methods import METHODS
 from fraczip.methods.interface import DecodeJob
-from fraczip.methods.vvar import logistic_mixing, pieces
+from fraczip.methods.vvar import pieces
 from fraczip.methods.vvar.canvas import canvas_of, node_index, planes_of
 from fraczip.methods.vvar.centroid_targets import centroid_targets, source_targets
 from fraczip.methods.vvar.codebook import PIECES
