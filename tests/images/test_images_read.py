@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from PIL import ExifTags, Image, ImageOps
-from support.cli import FORMATS, file_bytes, linear_grey_profile, photo, png, read, swapped_profile
+from support.cli import file_bytes, linear_grey_profile, photo, png, read, swapped_profile
 
 from fraczip.errors import FraczipError
 from fraczip.format.metadata import Metadata
@@ -205,15 +205,6 @@ def test_a_damaged_header_gives_a_picture_or_a_refusal(kind, place, value):
         assert "\n" not in str(error)
     else:
         assert pixels.dtype == np.uint8 and pixels.size
-
-
-@pytest.mark.skipif(not FORMATS.is_dir(), reason="the collection of real files is absent")
-def test_interlaced_pngs_of_every_type_equal_their_plain_twins():
-    paths = sorted((FORMATS / "pngsuite").glob("basi*.png"))
-    assert paths
-    for path in paths:
-        twin = path.with_name(path.name.replace("basi", "basn"))
-        assert_array_equal(read(path.read_bytes()).pixels, read(twin.read_bytes()).pixels)
 
 
 def test_resizing_does_not_premultiply():

@@ -21,7 +21,6 @@ from fraczip.images.read import read_picture
 from fraczip.native import cache, threads
 
 ROOT = Path(__file__).resolve().parents[2]
-FORMATS = ROOT.parent / "shared" / "formats"
 COMMAND = [sys.executable, "-m", "fraczip"]
 
 
