@@ -6,7 +6,6 @@ bits; the records go through the stream's models in order. So the stream pays no
 threads, and its bytes do not depend on how many there are.
 """
 
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -19,7 +18,7 @@ from fraczip.methods.hybrid.state import SUPERBLOCK, CodingTree, new_scratch
 from fraczip.methods.hybrid.stream import rows_in_order, start_models
 from fraczip.native.arguments import Flattened
 from fraczip.native.cache_lines import padded_zeros
-from fraczip.native.threads import ordered_map
+from fraczip.native.threads import Notifier, ordered_map
 
 LANES = 4  # In a tile of the usual width, no more rows can be at work at once.
 # One call of the kernel codes so many samples of two planes, and none takes more binary decisions.
@@ -62,16 +61,15 @@ class _Front:
 
     def __init__(self, rows: int, width: int) -> None:
         self.reached, self.width = [0] * rows, width
-        self.moved = threading.Condition()
+        self.moved = Notifier()
 
     def advance(self, row: int, x: int) -> None:
-        with self.moved:
-            self.reached[row] = x
-            self.moved.notify_all()
+        self.reached[row] = x
+        self.moved.notify_all()
 
     def wait(self, row: int, x: int) -> None:
-        with self.moved:
-            self.moved.wait_for(lambda: row < 0 or self.reached[row] >= min(x, self.width))
+        if row >= 0:  # After Ctrl-C that row may never move.
+            self.moved.wait_for(lambda: self.reached[row] >= min(x, self.width), cancellable=True)
 
 
 def code_as_wavefront(trees: list[CodingTree], new_search: NewSearch, earlier: Choices) -> Choices:
