@@ -131,4 +131,7 @@ def _value_bytes(value: Any) -> bytes:
         if value.__name__ not in KERNEL_MODULES:
             raise TypeError(f"a kernel imports what it uses from {value.__name__} by name")
         return value.__name__.encode()
+    if isinstance(value, np.generic):
+        with np.printoptions(legacy=False):  # The host program may have chosen an older `repr`.
+            return repr(value).encode()
     return repr(value).encode()

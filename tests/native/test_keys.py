@@ -3,6 +3,7 @@
 import ast
 import inspect
 
+import numpy as np
 import pytest
 
 from fraczip.native import listing, program, simd, target, variant
@@ -63,6 +64,16 @@ def test_edits(function_of, old, new, changes):
         for source in (SOURCE, SOURCE.replace(old, new))
     )
     assert (before != after) == changes
+
+
+@pytest.mark.parametrize("options", [{"legacy": "1.13"}, {"legacy": "1.25"}, {"precision": 1}])
+def test_print_options_change_no_key(function_of, options):
+    constants = "(np.arange(2000), np.float32(0.123), np.int16(3), np.float64(1 / 3), np.True_)"
+    source = SOURCE.replace("(np.arange(2000), 3)", constants)
+    each = Variant(function_of(source), (BYTES,), V3)
+    with np.printoptions(**options):
+        key = each.key()
+    assert key == each.key()
 
 
 def test_types_target_and_checks(function_of):
