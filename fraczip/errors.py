@@ -5,6 +5,8 @@ The command shows the flag in its place (`cli.terminal.with_flags`). The mark is
 survives being quoted by another message or sent from another process.
 """
 
+import errno
+
 
 class FraczipError(Exception):
     """fraczip refuses the input or the request."""
@@ -27,3 +29,27 @@ class TargetError(FraczipError):
 
 
 DAMAGED_BODY = "the file is damaged: its contents do not describe a picture"
+
+
+def is_out_of_memory(error: BaseException | None) -> bool:
+    """Whether this error, or one behind it, comes from a lack of memory. A library that does not
+    fit under a cap fails to load with an OSError or ImportError that blames its installation."""
+    while error is not None:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            return True
+        if isinstance(error, OSError | ImportError) and _is_refused_mapping(str(error).lower()):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
+
+
+def _is_refused_mapping(message: str) -> bool:
+    if "failed to map segment" not in message and "cannot map zero-fill pages" not in message:
+        return "cannot allocate memory" in message
+    try:
+        import resource
+    except ImportError:  # Not even this small library fits.
+        return True
+    # Without a cap, glibc's words mean a file system that forbids executable files.
+    caps = (resource.RLIMIT_AS, resource.RLIMIT_DATA)
+    return any(resource.getrlimit(cap)[0] != resource.RLIM_INFINITY for cap in caps)

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fraczip.errors import FraczipError, UsageError
+from fraczip.errors import FraczipError, UsageError, is_out_of_memory
 
 _CLEAR_TO_END = "\x1b[K"
 
@@ -36,10 +36,10 @@ class Failure(NamedTuple):
     def of(error: Exception) -> Failure:
         if isinstance(error, FraczipError):
             return Failure(with_flags(str(error)), 2 if isinstance(error, UsageError) else 1)
+        if is_out_of_memory(error):
+            return Failure("not enough memory; a lower -j needs less")
         if isinstance(error, OSError):
             return Failure(os_cause(error))
-        if isinstance(error, MemoryError):
-            return Failure("not enough memory; a lower -j needs less")
         if sys.flags.dev_mode:
             raise error
         return Failure(f"internal error, {error!r}; set PYTHONDEVMODE=1 to see where")

@@ -8,6 +8,8 @@ import platform
 import sys
 from typing import Any, NamedTuple
 
+from fraczip.errors import FraczipError, is_out_of_memory
+
 _X86_64_V2 = {"cx16", "popcnt", "sahf", "sse3", "sse4.1", "sse4.2", "ssse3"}
 _X86_64_V3 = _X86_64_V2 | {"avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave"}
 # By LLVM's names, the best first. The kernels' vectors are no wider than those of x86-64-v3.
@@ -35,7 +37,12 @@ def best_tier(architecture: str, features: set[str]) -> str:
 
 @functools.cache
 def host() -> Target:
-    import llvmlite.binding as llvm
+    try:  # This is the first use of LLVM, whose library takes over 100 MB of address space.
+        import llvmlite.binding as llvm
+    except OSError as error:
+        if is_out_of_memory(error):
+            raise FraczipError("there is not enough memory to load the kernels") from error
+        raise
 
     system, architecture = this_platform()
     try:

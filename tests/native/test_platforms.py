@@ -8,6 +8,8 @@ import sys
 import pytest
 from support.cli import COMMAND, ROOT, environment
 
+from fraczip.errors import is_out_of_memory
+
 GOLDEN = ROOT / "tests" / "golden" / "hybrid-dot.fzip"
 UNTESTED = """
 from fraczip.native import build, subprocesses
@@ -75,6 +77,29 @@ def test_a_ban_on_executable_memory_gets_a_message(tmp_path, kernels):
     assert result.returncode == 1 and result.stderr.count("\n") == 1
     assert "forbids executable memory" in result.stderr and not list(tmp_path.iterdir())
     assert run("info", GOLDEN).returncode == 0
+
+
+CAPPED = """
+import resource, sys
+import fraczip.cli.decode, fraczip.codec.decoder, fraczip.methods.hybrid.coder
+from fraczip.cli.group import run_command
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + (60 << 20),) * 2)
+sys.exit(run_command(sys.argv[1:]))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /proc")
+def test_a_memory_cap_that_llvm_does_not_fit_under_is_named(tmp_path):
+    command = [sys.executable, "-c", CAPPED, "decode", GOLDEN, "-o", tmp_path / "a.ppm"]
+    result = subprocess.run(command, env=environment(), capture_output=True, text=True)
+    assert result.returncode == 1 and result.stderr.count("\n") == 1
+    assert "not enough memory" in result.stderr
+
+
+def test_a_missing_library_is_not_taken_for_a_lack_of_memory():
+    assert not is_out_of_memory(OSError("libx.so: cannot open shared object file"))
+    assert is_out_of_memory(ImportError("libx.so: Cannot allocate memory"))
 
 
 def test_a_child_is_asked_and_leaves_without_polling_a_pipe(tmp_path):
