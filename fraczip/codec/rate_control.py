@@ -209,7 +209,7 @@ def _after_drafts(trial: Trial, goal: Goal, lam: float) -> tuple[float, Goal]:
 def _probe_and_reuse(probes: "_Probes", first_lambda: float) -> float | None:
     """Make fresh probes, and reuse the modes of those that come near. Return the last anchor.
 
-    An anchor lies at too low a λ, because its modes suit a coarser quantiser better than a finer.
+    But for the very first, only a probe at too low a λ becomes an anchor.
     """
     goal, secant = probes.goal, _SecantSearch(probes.goal)
     near = ANCHOR_TOLERANCES * goal.tolerance
