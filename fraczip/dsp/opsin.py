@@ -25,7 +25,7 @@ def to_linear(pixels: np.ndarray) -> np.ndarray:
     """Turn sRGB, as uint8 or uint16 (height, width, 1 | 3), into linear light from 0 to 1."""
     linear = np.empty((3, *pixels.shape[:2]), np.float32)
     samples = np.ascontiguousarray(pixels).reshape(-1, pixels.shape[2])
-    _look_up(samples, _linear_levels(np.iinfo(pixels.dtype).max), linear.reshape(3, -1))
+    _look_up(samples, _linear_table(np.iinfo(pixels.dtype).max), linear.reshape(3, -1))
     return linear
 
 
@@ -45,18 +45,18 @@ def to_xyb(linear: np.ndarray) -> np.ndarray:
 
 
 @cache
-def _linear_levels(peak: int) -> np.ndarray:
-    levels = np.arange(peak + 1) / peak
-    linear = np.where(levels <= 0.04045, levels / 12.92, ((levels + 0.055) / 1.055) ** 2.4)
+def _linear_table(peak: int) -> np.ndarray:
+    values = np.arange(peak + 1) / peak
+    linear = np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
     return linear.astype(np.float32)
 
 
 @kernel
-def _look_up(samples: np.ndarray, levels: np.ndarray, linear: np.ndarray) -> None:
+def _look_up(samples: np.ndarray, table: np.ndarray, linear: np.ndarray) -> None:
     for plane in range(3):
         channel = min(plane, samples.shape[1] - 1)
         for i in range(samples.shape[0]):
-            linear[plane, i] = levels[samples[i, channel]]
+            linear[plane, i] = table[samples[i, channel]]
 
 
 @kernel

@@ -19,6 +19,6 @@ def blurred(plane: np.ndarray) -> np.ndarray:
 
 
 def local_moments(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and the variance under a bell of 1.5 pixels, for each 2x2 pixels."""
+    """Return the mean and the variance within about 1.5 pixels, for each 2x2 pixels."""
     means = blurred(halved(plane))
     return means, np.maximum(blurred(halved(plane * plane)) - means * means, 0)

@@ -106,12 +106,12 @@ def block_class(setup: WienerFilter, y: int, x: int) -> int:
     energy, cosine, sine = as_int(total(xx + yy)), as_int(total(xx - yy)), 2 * total(xy)
     # From here on there is no division and no branch, which would take most of the time.
     activity = 0
-    for level in range(1, ACTIVITIES):
-        activity += energy >= (strength * strength) << (2 * level - 1)
+    for threshold in range(1, ACTIVITIES):
+        activity += energy >= (strength * strength) << (2 * threshold - 1)
     coherence = cosine * cosine + sine * sine
     # (cosine, sine) points at twice the gradient's angle; 12/29 is tan(22.5 degrees).
-    is_level, is_upright = 29 * abs(sine) < 12 * abs(cosine), 29 * abs(cosine) < 12 * abs(sine)
-    direction = DIRECTIONS[8 * is_level + 4 * is_upright + 2 * (sine > 0) + (cosine > 0)]
+    is_axial, is_diagonal = 29 * abs(sine) < 12 * abs(cosine), 29 * abs(cosine) < 12 * abs(sine)
+    direction = DIRECTIONS[8 * is_axial + 4 * is_diagonal + 2 * (sine > 0) + (cosine > 0)]
     shape = 1 + direction + 8 * (8 * coherence > 5 * energy * energy)
     return activity * SHAPES + shape * (5 * coherence > energy * energy)
 

@@ -1,11 +1,11 @@
-"""Pixels to planes of luma and chroma in XYB, and back: the colours of the visual tuning.
+"""Pixels to planes of luma and chroma in XYB, and back: the colours of hybrid's `xyb` tool.
 
 With the cones' responses of `opsin.py` scaled from 0 for black to WHITE for white,
 
     Y = (L + M) / 2        U = B_GAIN * (S - Y)        V = X_GAIN * (L - M) / 2
 
 An error counts about as much as it shows. Samples have the range of `colour.py`. The way back is in
-integers, and is not quite exact: in a saturated colour, a channel near 0 may be some levels off.
+integers, and is not quite exact: in a saturated colour, a channel near 0 may be off by a few.
 """
 
 from functools import cache
@@ -64,13 +64,13 @@ def to_pixels(planes: np.ndarray) -> np.ndarray:
     pixels = np.empty((*planes.shape[1:], 3), np.uint8)
     amounts = np.empty((3, planes[0].size), np.int16)
     _to_light(np.ascontiguousarray(planes).reshape(3, -1), amounts)
-    _look_up(amounts, srgb_levels(), pixels.reshape(-1))
+    _look_up(amounts, srgb_table(), pixels.reshape(-1))
     return pixels
 
 
 @cache
-def srgb_levels() -> np.ndarray:
-    """Return the nearest 8-bit level for each amount of light."""
+def srgb_table() -> np.ndarray:
+    """Return the nearest 8-bit value for each amount of light."""
     halfway = (np.arange(255) + 0.5) / 255
     light = np.where(halfway <= 0.04045, halfway / 12.92, ((halfway + 0.055) / 1.055) ** 2.4)
     amounts = np.arange(1 << LIGHT_BITS) + 0.5
@@ -100,7 +100,7 @@ def _to_light(planes: np.ndarray, amounts: np.ndarray) -> None:
 
 
 @kernel
-def _look_up(amounts: np.ndarray, levels: np.ndarray, pixels: np.ndarray) -> None:
+def _look_up(amounts: np.ndarray, table: np.ndarray, pixels: np.ndarray) -> None:
     for i in range(amounts.shape[1]):
         for channel in range(3):
-            pixels[3 * i + channel] = levels[amounts[channel, i]]
+            pixels[3 * i + channel] = table[amounts[channel, i]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from . import alpha
 from .common import bit_length, clamp, join
-from .predictive_residual import Residuals, read_plain
+from .predictive_residual import Residuals, read_raw
 from .range_coder import SIGNED, UNSIGNED, Contexts, Reader
 
 AT = Contexts(
@@ -72,16 +72,16 @@ class Tile:
 
     def read_plane(self, p):
         values = self.read_values()
-        self.p, self.top = p, len(values) - 1
+        self.p, self.maxval = p, len(values) - 1
         raster = list(itertools.product(range(self.h), range(self.w)))
         self.samples.append(dict.fromkeys(raster, 0))
         self.errors.append(dict.fromkeys(raster, 0))
-        if self.top and self.reader.bits(1):
+        if self.maxval and self.reader.bits(1):
             for place in raster:
                 self.samples[p][place] = min(
-                    read_plain(self.reader, bit_length(self.top)), self.top
+                    read_raw(self.reader, bit_length(self.maxval)), self.maxval
                 )
-        elif self.top:
+        elif self.maxval:
             self.read_classes()
             for y, x in raster:
                 self.read_sample(y, x)
@@ -157,7 +157,7 @@ class Tile:
         return [*result, 256]
 
     def read_sample(self, y, x):
-        p, top, samples, errors = self.p, self.top, self.samples[-1], self.errors[-1]
+        p, maxval, samples, errors = self.p, self.maxval, self.samples[-1], self.errors[-1]
         step = 0
         if y:
             c = self.labels[y // 8, x // 8]
@@ -167,29 +167,33 @@ class Tile:
             if p and self.earlier > 1:
                 step = (self.samples[p - 1][0, x] - self.at(self.samples[p - 1], 0, x - 1)) << 12
             spread = 256 * sum(self.at(errors, 0, x - n) for n in (1, 2, 3, 4))
-        prediction = clamp(wrap((self.at(samples, y, x - 1) << 12) + step + 128) >> 8, 0, 16 * top)
-        error_shift = max(bit_length(top) - 14, 0)
+        prediction = clamp(
+            wrap((self.at(samples, y, x - 1) << 12) + step + 128) >> 8, 0, 16 * maxval
+        )
+        error_shift = max(bit_length(maxval) - 14, 0)
         scale = min(max(wrap(spread) >> (8 - error_shift), 0) + 4, 2**21 - 1)
         octave = bit_length(scale) - 3
-        level = 4 * octave + ((scale >> octave) & 3)
-        samples[y, x] = clamp(self.read_value(y, x, prediction, level), 0, top)
+        log_scale = 4 * octave + ((scale >> octave) & 3)
+        samples[y, x] = clamp(self.read_value(y, x, prediction, log_scale), 0, maxval)
         errors[y, x] = min(abs(16 * samples[y, x] - prediction) >> error_shift, 65535)
 
-    def read_value(self, y, x, prediction, level):
+    def read_value(self, y, x, prediction, log_scale):
         centre = (prediction + 8) >> 4
         fraction = prediction - 16 * centre
         sign = -1 if fraction < 0 else 1
-        variant = (abs(fraction) + 1) >> 1 if level < 20 else 0
-        if centre in (0, self.top):
+        variant = (abs(fraction) + 1) >> 1 if log_scale < 20 else 0
+        if centre in (0, self.maxval):
             sign, variant = -1 if centre else 1, 5
         pattern, candidate = self.repeat_of(y, x) if y else (0, 0)
         if pattern:
             distance = min(bit_length(abs(16 * candidate - prediction) >> 1), 5)
-            if not self.reader.flag(AT("repeat", self.p, pattern, distance, min(level >> 2, 7))):
+            if not self.reader.flag(
+                AT("repeat", self.p, pattern, distance, min(log_scale >> 2, 7))
+            ):
                 return candidate
             if sign * (candidate - centre) in (0, 1):
                 variant = 6 + sign * (candidate - centre)
-        return centre + sign * self.residuals.read(level, variant)
+        return centre + sign * self.residuals.read(log_scale, variant)
 
     def repeat_of(self, y, x):
         own = self.around(self.samples[-1], y, x, COMPASS)
@@ -197,7 +201,9 @@ class Tile:
             here, *before = self.around(self.samples[-2], y, x, [(0, 0), *COMPASS])
         if len(set(own[:4])) == 1:
             moved = self.p > 0 and here != before[0]
-            return (12 if own[0] in (0, self.top) else 4) + (len(set(own)) == 1) + 2 * moved, own[0]
+            return (12 if own[0] in (0, self.maxval) else 4) + (
+                len(set(own)) == 1
+            ) + 2 * moved, own[0]
         if self.p:
             d = [a - b for a, b in zip(own, before, strict=True)]
             if len(set(d[:4])) == 1:

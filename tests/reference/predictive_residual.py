@@ -21,14 +21,14 @@ def narrow(reader, start, end, n):
         reader.code = ((reader.code << 8) | next(reader.bytes, 0)) % 2**32
 
 
-def read_plain(reader, n):
+def read_raw(reader, n):
     value = point(reader, n)
     narrow(reader, value, value + 1, n)
     return value
 
 
-def new_distribution(level, variant):
-    width = (9 + 2 * (level & 3)) << min(level >> 2, 5)
+def new_distribution(log_scale, variant):
+    width = (9 + 2 * (log_scale & 3)) << min(log_scale >> 2, 5)
     spread, mass = 11 * width**2 // 2, [0] * 32
     for r in range(-30, 31):
         distance = 128 * r - (16 * variant if variant < 5 else 0)
@@ -44,16 +44,16 @@ class Residuals:
     def __init__(self, reader, escape):
         self.reader, self.escape, self.distributions = reader, escape, {}
 
-    def read(self, level, variant):
-        low_bits = max((level >> 2) - 5, 0)
-        step = min(self.read_symbol((level, variant)), 30) - 15
+    def read(self, log_scale, variant):
+        low_bits = max((log_scale >> 2) - 5, 0)
+        step = min(self.read_symbol((log_scale, variant)), 30) - 15
         magnitude, low = FIRST[abs(step)], 0
         if abs(step) == 15:
             magnitude += self.reader.unsigned(self.escape)
         if low_bits + EXTRA[abs(step)]:
-            plain = read_plain(self.reader, low_bits + EXTRA[abs(step)])
-            magnitude += plain >> low_bits
-            low = plain % 2**low_bits - 2**low_bits // 2
+            raw = read_raw(self.reader, low_bits + EXTRA[abs(step)])
+            magnitude += raw >> low_bits
+            low = raw % 2**low_bits - 2**low_bits // 2
         return ((-magnitude if step < 0 else magnitude) << low_bits) + low
 
     def read_symbol(self, context):

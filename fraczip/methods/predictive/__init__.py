@@ -1,6 +1,6 @@
 """The exact coder for photographs: each block picks one of several stored linear predictors.
 
-`frame` and `taps` hold the data. `values`, `classes`, `samples` and `residual` are the stream, for
+`buffer` and `taps` hold the data. `values`, `classes`, `samples` and `residual` are the stream, for
 encoder and decoder alike, and `stream` is their order. The encoder's decisions are in `fit`
 and `rounds`.
 """

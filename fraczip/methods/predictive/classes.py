@@ -14,6 +14,7 @@ from fraczip.entropy.binarisation import (
 from fraczip.entropy.coder import Coder, code_bit
 from fraczip.entropy.fields import code_fields
 from fraczip.methods.predictive import taps
+from fraczip.methods.predictive.buffer import TileBuffer, blocks_along
 from fraczip.methods.predictive.contexts import (
     LABEL_BITS,
     LABEL_CONTEXTS,
@@ -23,7 +24,6 @@ from fraczip.methods.predictive.contexts import (
     SIZES,
     WEIGHTS,
 )
-from fraczip.methods.predictive.frame import Frame, blocks_along
 from fraczip.native import kernel
 from fraczip.native.simd import as_int, bit_length
 
@@ -40,7 +40,7 @@ class Classes(NamedTuple):
 
 
 def code_classes(
-    coder: Coder, models: np.ndarray, frame: Frame, plane: int, classes: Classes | None
+    coder: Coder, models: np.ndarray, buffer: TileBuffer, plane: int, classes: Classes | None
 ) -> Classes:
     """Write the classes, or read them where they are None."""
     fields = classes and [len(classes.shifts) - 1, classes.own, classes.earlier]
@@ -53,7 +53,7 @@ def code_classes(
             np.zeros(last + 1, np.int64),
             np.zeros((last + 1, own + plane * earlier), np.int64),
             np.zeros((last + 1, taps.scale_features(plane)), np.int64),
-            np.zeros((blocks_along(frame.height), blocks_along(frame.width)), np.uint8),
+            np.zeros((blocks_along(buffer.height), blocks_along(buffer.width)), np.uint8),
         )
     _code_classes(coder, models, classes, plane)
     return classes

@@ -14,7 +14,7 @@ from fraczip.methods.predictive import stream
 
 MARGIN = 0
 # A step of s leaves a squared error of s² / 12 and saves log2(s) bits a sample, so the best s² is
-# 6 λ / ln 2 for each colour. At such steps the picture would be all bands, so they are kept finer.
+# 6 λ / ln 2 for each colour. Such steps would cause heavy banding, so they are kept finer.
 SQUARED_STEP_PER_LAMBDA = 2.0
 SPARE_BYTES = 1000  # Room for the tables and weights of a tiny tile.
 
@@ -26,15 +26,15 @@ def encode_tile(pixels: np.ndarray, job: EncodeJob) -> EncodedTile:
         step = math.sqrt(1 + SQUARED_STEP_PER_LAMBDA * (job.lam - LOSSLESS_LAMBDA))
         pixels = np.dstack([_quantised(plane, step) for plane in np.moveaxis(pixels, 2, 0)])
     fit = partial(fit_classes, EFFORTS[job.effort - 1])
-    plain: set[int] = set()
+    raw: set[int] = set()
 
     def write(coder: Coder) -> None:
-        plain.update(stream.write_tile(coder, pixels, fit, frozenset(plain)))
+        raw.update(stream.write_tile(coder, pixels, fit, frozenset(raw)))
 
-    while True:  # Noise shows only once it is coded, and then the tile is written again.
-        known = len(plain)
+    while True:  # If a plane proves incompressible, the tile is written again with it raw.
+        known = len(raw)
         data = write_stream(write, 2 * pixels.nbytes + SPARE_BYTES)
-        if len(plain) == known:
+        if len(raw) == known:
             return EncodedTile(data)
 
 

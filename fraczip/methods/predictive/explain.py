@@ -5,8 +5,8 @@ import numpy as np
 from fraczip.entropy.coder import new_reader, spending
 from fraczip.methods.interface import DecodeJob, Explanation
 from fraczip.methods.predictive import contexts, taps
+from fraczip.methods.predictive.buffer import BLOCK, errors_of
 from fraczip.methods.predictive.classes import Classes
-from fraczip.methods.predictive.frame import BLOCK, errors_of
 from fraczip.methods.predictive.stream import read_tile
 
 LEGEND = ("horizontal", "vertical", "rising", "falling", "no direction", "not predicted")
@@ -29,7 +29,7 @@ def explain(data: bytes, job: DecodeJob) -> Explanation:
     labels = classes.labels[y // BLOCK, x // BLOCK]
     runs = np.cumsum(np.diff(classes.labels, axis=1, prepend=-1) != 0, dtype=np.int32)
     regions = runs.reshape(classes.labels.shape)[y // BLOCK, x // BLOCK]
-    sheet = "errors of the first plane", _error_sheet(errors_of(tile.frame, 0))
+    sheet = "errors of the first plane", _error_sheet(errors_of(tile.buffer, 0))
     return Explanation(spent, regions, _directions(classes)[labels], LEGEND, (sheet,))
 
 

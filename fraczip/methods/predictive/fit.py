@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.methods.predictive import taps
-from fraczip.methods.predictive.classes import Classes
-from fraczip.methods.predictive.frame import (
+from fraczip.methods.predictive.buffer import (
     BLOCK,
     FRACTION_BITS,
-    Frame,
+    TileBuffer,
     blocks_along,
     error_shift,
     errors_of,
@@ -20,6 +19,7 @@ from fraczip.methods.predictive.frame import (
     position,
     shifted,
 )
+from fraczip.methods.predictive.classes import Classes
 from fraczip.methods.predictive.rounds import AREA, NO_ANCHOR, Pass, Regression, Round, run_rows
 
 # A class pays for its weights with about so many blocks, and a weight with so many samples.
@@ -38,7 +38,7 @@ class Effort(NamedTuple):
     grey_taps: int  # The neighbours that the first plane reads.
     own_taps: int  # Those that a later plane reads of itself,
     earlier_taps: int  # and of each plane before it.
-    steps: tuple[int, ...]  # Each round works on every so-manyth block.
+    steps: tuple[int, ...]  # Each round works on every n-th block.
 
 
 EFFORTS = (
@@ -54,38 +54,38 @@ EFFORTS = (
 )
 
 
-def fit_classes(effort: Effort, frame: Frame, plane: int, top: int) -> Classes:
-    counted = _counted(frame, plane)
+def fit_classes(effort: Effort, buffer: TileBuffer, plane: int, maxval: int) -> Classes:
+    counted = _counted(buffer, plane)
     samples = int(np.count_nonzero(counted))
     count = min(max(samples // (AREA * BLOCKS_PER_CLASS), 1), effort.classes)
     affordable = samples // (SAMPLES_PER_WEIGHT * (plane + 1)) + 2
     own = min(effort.own_taps if plane else effort.grey_taps, affordable)
     earlier = min(effort.earlier_taps, affordable) if plane else 0
-    work = _new_round(frame, plane, top, counted, count, own, earlier)
+    work = _new_round(buffer, plane, maxval, counted, count, own, earlier)
 
-    _run(frame, work, Pass(1, 0, relabels=False, adds=False))
-    work.labels[:] = _by_energy(frame, work, count)
+    _run(buffer, work, Pass(1, 0, relabels=False, adds=False))
+    work.labels[:] = _by_energy(buffer, work, count)
     for number, step in enumerate((effort.steps[0], *effort.steps)):
         step = step if count > 1 else 1
-        _run(frame, work, Pass(step, number, relabels=number > 0, adds=True))
+        _run(buffer, work, Pass(step, number, relabels=number > 0, adds=True))
         shifts, weights, scale_weights = _solve(work)
     if count > 1:
-        _run(frame, work, Pass(1, 0, relabels=True, adds=False))
+        _run(buffer, work, Pass(1, 0, relabels=True, adds=False))
     used, labels = np.unique(work.labels, return_inverse=True)
     labels = labels.reshape(work.labels.shape).astype(np.uint8)
     return Classes(own, earlier, shifts[used], weights[used], scale_weights[used], labels)
 
 
-def _counted(frame: Frame, plane: int) -> np.ndarray:
-    """Leave out the first row, which has its own predictor, and samples that plainly repeat."""
+def _counted(buffer: TileBuffer, plane: int) -> np.ndarray:
+    """Leave out the first row, which has its own predictor, and repeated samples."""
     neighbours = [(0, -1), (0, -2), (-1, -1), (-1, 0), (-1, 1), (-2, 0)]
 
     def varies(before: int | None) -> np.ndarray:
         def at(*tap: int) -> np.ndarray:
-            own = shifted(frame, plane, *tap)
-            return own if before is None else own - shifted(frame, before, *tap)
+            own = shifted(buffer, plane, *tap)
+            return own if before is None else own - shifted(buffer, before, *tap)
 
-        centre, result = at(), np.zeros((frame.height, frame.width), bool)
+        centre, result = at(), np.zeros((buffer.height, buffer.width), bool)
         for tap in neighbours:
             result |= at(*tap) != centre
         return result
@@ -104,16 +104,22 @@ def _by_block(plane: np.ndarray) -> np.ndarray:
 
 
 def _new_round(
-    frame: Frame, plane: int, top: int, counted: np.ndarray, count: int, own: int, earlier: int
+    buffer: TileBuffer,
+    plane: int,
+    maxval: int,
+    counted: np.ndarray,
+    count: int,
+    own: int,
+    earlier: int,
 ) -> Round:
     """Every class starts with the mean of west and north, moved as the plane before moves."""
-    unit = 2.0 ** (FRACTION_BITS - error_shift(top))
-    basis = taps.prediction_basis(frame, plane, own, earlier)
+    unit = 2.0 ** (FRACTION_BITS - error_shift(maxval))
+    basis = taps.prediction_basis(buffer, plane, own, earlier)
     prediction = _new_regression(basis, count, 1.0, {0: 1, -1: -1})
     prediction.weights[:, 0] = 0.5
     prediction.weights[:, own : own + 2] = -0.5
     per_unit = 2.0**-taps.SCALE_WEIGHT_BITS / unit
-    scale = _new_regression(taps.scale_basis(frame, plane), count, per_unit, {})
+    scale = _new_regression(taps.scale_basis(buffer, plane), count, per_unit, {})
     scale.weights[:, : len(FIRST_SCALE_WEIGHTS)] = FIRST_SCALE_WEIGHTS
     labels, errors = np.zeros(counted.shape[:2], np.uint8), np.zeros(AREA, np.float32)
     return Round(plane, unit, counted, labels, np.zeros(count), errors, prediction, scale)
@@ -135,24 +141,24 @@ def _new_regression(basis: taps.Basis, count: int, unit: float, target: taps.Fea
     )
 
 
-def _by_energy(frame: Frame, work: Round, count: int) -> np.ndarray:
-    """Return first labels: equally many blocks for each class, from the calm to the busy."""
-    errors = errors_of(frame, work.plane)
+def _by_energy(buffer: TileBuffer, work: Round, count: int) -> np.ndarray:
+    """Return first labels: equally many blocks for each class, in order of their energy."""
+    errors = errors_of(buffer, work.plane)
     energy = (_by_block(errors) * work.counted).sum(axis=2, dtype=np.int64)
     busy = np.sort(energy[energy > 0])
     bounds = busy[np.arange(1, count) * len(busy) // count] if len(busy) else busy
     return np.searchsorted(bounds, energy)
 
 
-def _run(frame: Frame, work: Round, plan: Pass) -> None:
+def _run(buffer: TileBuffer, work: Round, plan: Pass) -> None:
     work.prediction.moments[:] = work.scale.moments[:] = 0
     shares = (
         np.bincount(work.labels.ravel(), minlength=len(work.label_bits)) + 1
     ) / work.labels.size
     work.label_bits[:] = -LABEL_SHARE * np.log2(shares)
     for y in range(0, len(work.labels), ROWS_PER_CALL):
-        run_rows(frame, work, plan, y, min(y + ROWS_PER_CALL, len(work.labels)))
-    extend_plane(frame, position(frame, work.plane, 0, 0) + frame.to_errors)
+        run_rows(buffer, work, plan, y, min(y + ROWS_PER_CALL, len(work.labels)))
+    extend_plane(buffer, position(buffer, work.plane, 0, 0) + buffer.to_errors)
 
 
 def _solve(work: Round) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

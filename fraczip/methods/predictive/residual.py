@@ -1,8 +1,8 @@
-"""A residual as one of 31 symbols, in a single step of the range coder, and then plain bits.
+"""A residual as one of 31 symbols, in a single step of the range coder, and then raw bits.
 
 Each context has a cumulative distribution in one vector, so finding the symbol and adapting take
-no branch. The *level* is the scale's logarithm, in quarters of an octave. From a scale of 4 on, the
-residual's low bits are plain, which keeps the symbols' spread the same at any depth.
+no branch. `log_scale` is the scale's logarithm, in quarters of an octave. From a scale of 4 on, the
+residual's low bits are raw, which keeps the symbols' spread the same at any depth.
 """
 
 import functools
@@ -18,20 +18,22 @@ from fraczip.native.simd import as_int, bit_length, bitmask, load, ramp, select,
 
 LANES = 32
 ZERO = 15  # The symbol of a residual of 0. Those before it are negative.
-# The least magnitude of each symbol from ZERO on, and its plain bits. The last is the escape.
+# The least magnitude of each symbol from ZERO on, and its raw bits. The last is the escape.
 FIRSTS = np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 18, 22, 30])
-PLAIN_BITS = np.array([0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 2, 2, 3, 0])
+RAW_BITS = np.array([0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 2, 2, 3, 0])
 ESCAPE = int(FIRSTS[ZERO])
 STEPS = np.searchsorted(FIRSTS, np.arange(ESCAPE + 1), "right") - 1  # By magnitude.
 
 INTERVAL_BITS = 16
 EXTRA_BITS = 14  # A distribution is kept so much finer than it is used, to adapt slowly.
-TOTAL = ((1 << INTERVAL_BITS) - LANES) << EXTRA_BITS  # Each symbol also has one part for certain.
+TOTAL = (
+    (1 << INTERVAL_BITS) - LANES
+) << EXTRA_BITS  # Each symbol gets one part more, so none is impossible.
 
-LEVELS = 76
+LOG_SCALES = 76
 MIN_SCALE, MAX_SCALE = 4, (1 << 21) - 1  # In sixty-fourths of a sample's unit.
 LAST_WHOLE_OCTAVE = 5  # Up to this one, no low bits are split off.
-# The first five variants of a level are eighths by which the prediction exceeds a whole number.
+# A scale's first five variants are eighths by which the prediction exceeds a whole number.
 AT_BOUND, NOT_ZERO, NOT_ONE = 5, 6, 7
 VARIANTS = 8
 FIRST_COUNT, LAST_COUNT = 24, 512  # The rate of adaptation is about one over the count.
@@ -43,16 +45,16 @@ class Distributions(NamedTuple):
 
 
 def new_distributions() -> Distributions:
-    counts = np.full((LEVELS, VARIANTS), FIRST_COUNT)
+    counts = np.full((LOG_SCALES, VARIANTS), FIRST_COUNT)
     counts[:, AT_BOUND:] = 2
     return Distributions(_priors().copy(), counts.reshape(-1))
 
 
 @functools.cache
 def _priors() -> np.ndarray:
-    """Return Student's t with five degrees of freedom, at each level's scale."""
-    level, variant, residual = np.ogrid[:LEVELS, :VARIANTS, -ESCAPE : ESCAPE + 1]
-    scale = (9 + 2 * (level & 3)) << np.minimum(level >> 2, LAST_WHOLE_OCTAVE)  # In 128ths.
+    """Return Student's t with five degrees of freedom, at each scale."""
+    log_scale, variant, residual = np.ogrid[:LOG_SCALES, :VARIANTS, -ESCAPE : ESCAPE + 1]
+    scale = (9 + 2 * (log_scale & 3)) << np.minimum(log_scale >> 2, LAST_WHOLE_OCTAVE)  # In 128ths.
     distance = 128 * residual - 16 * np.where(variant < AT_BOUND, variant, 0)
     spread = 11 * scale * scale // 2
     density = ((spread << 10) // (spread + distance * distance)) ** 3 + 1
@@ -64,7 +66,7 @@ def _priors() -> np.ndarray:
 
 
 @inline
-def level_of(scale: int) -> int:
+def log_scale_of(scale: int) -> int:
     bounded = min(max(scale, 0) + MIN_SCALE, MAX_SCALE)
     octave = bit_length(bounded) - 3
     return 4 * octave + ((bounded >> octave) & 3)
@@ -72,24 +74,31 @@ def level_of(scale: int) -> int:
 
 @inline
 def code_residual(
-    coder: Coder, models: np.ndarray, tables: Distributions, level: int, variant: int, value: int
+    coder: Coder,
+    models: np.ndarray,
+    tables: Distributions,
+    log_scale: int,
+    variant: int,
+    value: int,
 ) -> int:
-    low_bits = max((level >> 2) - LAST_WHOLE_OCTAVE, 0)
+    low_bits = max((log_scale >> 2) - LAST_WHOLE_OCTAVE, 0)
     half = (1 << low_bits) >> 1
     high = (value + half) >> low_bits
     step = STEPS[min(abs(high), ESCAPE)]
     coder.state[LAST_CONTEXT] = RESIDUALS
     symbol = ZERO - step if high < 0 else ZERO + step
-    signed_step = min(_code_symbol(coder, tables, level * VARIANTS + variant, symbol) - ZERO, ZERO)
+    signed_step = min(
+        _code_symbol(coder, tables, log_scale * VARIANTS + variant, symbol) - ZERO, ZERO
+    )
     step = abs(signed_step)
     magnitude, low = FIRSTS[step], 0
     if step == ZERO:
         magnitude += code_unsigned(coder, models, RESIDUALS, abs(high) - ESCAPE)
-    if low_bits + PLAIN_BITS[step]:
+    if low_bits + RAW_BITS[step]:
         mask = (1 << low_bits) - 1
-        plain = ((abs(high) - magnitude) << low_bits) | ((value + half) & mask)
-        plain = code_plain(coder, low_bits + PLAIN_BITS[step], plain)
-        magnitude, low = magnitude + (plain >> low_bits), (plain & mask) - half
+        raw = ((abs(high) - magnitude) << low_bits) | ((value + half) & mask)
+        raw = code_raw(coder, low_bits + RAW_BITS[step], raw)
+        magnitude, low = magnitude + (raw >> low_bits), (raw & mask) - half
     return ((-magnitude if signed_step < 0 else magnitude) << low_bits) + low
 
 
@@ -112,7 +121,7 @@ def _code_symbol(coder: Coder, tables: Distributions, context: int, symbol: int)
 
 
 @inline
-def code_plain(coder: Coder, bits: int, value: int) -> int:
+def code_raw(coder: Coder, bits: int, value: int) -> int:
     if coder.mode == READ:
         value = point_in_interval(coder, bits)
     code_interval(coder, value, value + 1, bits)

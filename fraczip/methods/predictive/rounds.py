@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraczip.methods.predictive.frame import BLOCK, MAX_ERROR, Frame, position
+from fraczip.methods.predictive.buffer import BLOCK, MAX_ERROR, TileBuffer, position
 from fraczip.native import inline, kernel
 from fraczip.native.simd import (
     Vector,
@@ -28,7 +28,7 @@ from fraczip.native.simd import (
 AREA = BLOCK * BLOCK
 NO_ANCHOR = 0
 SPREAD = 5.55  # With this, s is the mean absolute error.
-SCALE_FLOOR = 0.12  # A sample never costs less than nothing, as it would under a sharper density.
+SCALE_FLOOR = 0.12  # Under a smaller scale a sample could cost negative bits.
 OUTLIER = 6.0  # The scale is fitted to errors of at most so many times itself.
 LABEL_BITS_SAVED = 1.2  # By each neighbouring block that has the same label.
 
@@ -49,7 +49,7 @@ class Regression(NamedTuple):
 
 class Round(NamedTuple):
     plane: int
-    error_unit: float  # So many of the frame's error units make one level.
+    error_unit: float  # So many of the buffer's error units make one unit of a sample.
     counted: np.ndarray  # uint8 (block rows, block columns, AREA): whether a sample matters.
     labels: np.ndarray  # uint8 (block rows, block columns)
     label_bits: np.ndarray  # float64 (classes,)
@@ -59,32 +59,32 @@ class Round(NamedTuple):
 
 
 class Pass(NamedTuple):
-    step: int  # It works on every so-manyth block,
+    step: int  # It works on every n-th block,
     phase: int  # and this says on which.
     relabels: bool
     adds: bool
 
 
 @kernel
-def run_rows(frame: Frame, work: Round, plan: Pass, first: int, end: int) -> None:
+def run_rows(buffer: TileBuffer, work: Round, plan: Pass, first: int, end: int) -> None:
     for y in range(first, end):
         for x in range((y + plan.phase) % plan.step, work.labels.shape[1], plan.step):
-            _run_block(frame, work, plan, y, x)
+            _run_block(buffer, work, plan, y, x)
 
 
-def _run_block(frame: Frame, work: Round, plan: Pass, y: int, x: int) -> None:
+def _run_block(buffer: TileBuffer, work: Round, plan: Pass, y: int, x: int) -> None:
     prediction, scale = work.prediction, work.scale
-    at = position(frame, work.plane, BLOCK * y, BLOCK * x)
-    _gather(frame, prediction, at)
+    at = position(buffer, work.plane, BLOCK * y, BLOCK * x)
+    _gather(buffer, prediction, at)
     if plan.relabels or plan.adds:
-        _gather(frame, scale, at + frame.to_errors)
+        _gather(buffer, scale, at + buffer.to_errors)
     label = _best_label(work, y, x) if plan.relabels else as_int(work.labels[y, x])
     work.labels[y, x] = label
     errors = abs(_errors(prediction, label))
     store(work.errors, 0, minimum(errors * work.error_unit + 0.5, MAX_ERROR))
     for row in range(BLOCK):
         rounded = cast(load(work.errors, BLOCK * row, BLOCK), np.int32)
-        store(frame.cells, at + frame.to_errors + row * frame.stride, rounded)
+        store(buffer.cells, at + buffer.to_errors + row * buffer.stride, rounded)
     if plan.adds:
         counted = cast(load(work.counted, (y, x, 0), AREA), np.float32)
         scales = _weighted_sum(scale, label) + SCALE_FLOOR
@@ -94,8 +94,8 @@ def _run_block(frame: Frame, work: Round, plan: Pass, y: int, x: int) -> None:
         _add_moments(scale, label, counted / squares)
 
 
-def _gather(frame: Frame, regression: Regression, at: int) -> None:
-    cells, stride, offsets = frame.cells, frame.stride, regression.offsets
+def _gather(buffer: TileBuffer, regression: Regression, at: int) -> None:
+    cells, stride, offsets = buffer.cells, buffer.stride, regression.offsets
     anchor, anchor_offset = splat(np.int32(0), AREA), NO_ANCHOR
     for row in range(len(regression.block)):
         if regression.anchors[row] != anchor_offset:

@@ -13,25 +13,25 @@ import numpy as np
 
 from fraczip.entropy.coder import LAST_CONTEXT, Coder, code_bit
 from fraczip.methods.predictive import taps
-from fraczip.methods.predictive.classes import Classes
-from fraczip.methods.predictive.contexts import DISTANCES, OCTAVES, PATTERNS, REPEATS, RESIDUALS
-from fraczip.methods.predictive.frame import (
+from fraczip.methods.predictive.buffer import (
     BLOCK,
     FRACTION_BITS,
     MAX_ERROR,
-    Frame,
+    TileBuffer,
     error_shift,
     extend_row,
     position,
 )
+from fraczip.methods.predictive.classes import Classes
+from fraczip.methods.predictive.contexts import DISTANCES, OCTAVES, PATTERNS, REPEATS, RESIDUALS
 from fraczip.methods.predictive.residual import (
     AT_BOUND,
     NOT_ONE,
     NOT_ZERO,
     Distributions,
-    code_plain,
+    code_raw,
     code_residual,
-    level_of,
+    log_scale_of,
 )
 from fraczip.methods.predictive.taps import SCALE_WEIGHT_BITS, SERIAL, WEIGHT_BITS
 from fraczip.native import inline, kernel
@@ -39,8 +39,8 @@ from fraczip.native.simd import as_int, bit_length, cast, load, splat, store
 
 ROWS_PER_CALL = 64
 HALF = 1 << (FRACTION_BITS - 1)
-SCALE_BITS = 6  # `level_of` takes a scale with so many fraction bits.
-FINE_LEVELS = 20  # From this level on, the prediction's fraction is too small a part to matter.
+SCALE_BITS = 6  # `log_scale_of` takes a scale with so many fraction bits.
+FINE_LOG_SCALES = 20  # From this one on, the prediction's fraction is too small to matter.
 
 # The cells to the west, the nearest first. They stay in registers: a vector that is loaded from
 # cells just stored would stall.
@@ -55,7 +55,7 @@ class Filter(NamedTuple):
 
 class Plane(NamedTuple):
     number: int
-    top: int  # The highest sample.
+    maxval: int  # The highest sample.
     error_shift: int
     labels: np.ndarray
     prediction: Filter
@@ -66,30 +66,32 @@ def code_samples(
     coder: Coder,
     models: np.ndarray,
     tables: Distributions,
-    frame: Frame,
+    buffer: TileBuffer,
     number: int,
-    top: int,
+    maxval: int,
     classes: Classes,
 ) -> None:
-    filters = _prediction_filter(frame, number, classes), _scale_filter(frame, number, classes)
-    plane = Plane(number, top, error_shift(top), classes.labels, *filters)
-    for y in range(0, frame.height, ROWS_PER_CALL):
-        _code_rows(coder, models, tables, frame, plane, y, min(y + ROWS_PER_CALL, frame.height))
+    filters = _prediction_filter(buffer, number, classes), _scale_filter(buffer, number, classes)
+    plane = Plane(number, maxval, error_shift(maxval), classes.labels, *filters)
+    for y in range(0, buffer.height, ROWS_PER_CALL):
+        _code_rows(coder, models, tables, buffer, plane, y, min(y + ROWS_PER_CALL, buffer.height))
 
 
 @kernel
-def code_plain_samples(coder: Coder, frame: Frame, number: int, top: int) -> None:
+def code_raw_samples(coder: Coder, buffer: TileBuffer, number: int, maxval: int) -> None:
     """Code a plane that nothing predicts, in as many bits a sample as its highest needs."""
     coder.state[LAST_CONTEXT] = RESIDUALS
-    for y in range(frame.height):
-        start = position(frame, number, y, 0)
-        for at in range(start, start + frame.width):
-            frame.cells[at] = min(code_plain(coder, bit_length(top), as_int(frame.cells[at])), top)
-        extend_row(frame, start, y)
+    for y in range(buffer.height):
+        start = position(buffer, number, y, 0)
+        for at in range(start, start + buffer.width):
+            buffer.cells[at] = min(
+                code_raw(coder, bit_length(maxval), as_int(buffer.cells[at])), maxval
+            )
+        extend_row(buffer, start, y)
 
 
-def _prediction_filter(frame: Frame, number: int, classes: Classes) -> Filter:
-    basis = taps.prediction_basis(frame, number, classes.own, classes.earlier)
+def _prediction_filter(buffer: TileBuffer, number: int, classes: Classes) -> Filter:
+    basis = taps.prediction_basis(buffer, number, classes.own, classes.earlier)
     weights = (classes.weights << classes.shifts[:, None]) @ basis.factors
     weights = np.vstack([weights, np.zeros_like(weights[0])])
     if number and classes.earlier > taps.AROUND.index(taps.WEST):
@@ -100,8 +102,8 @@ def _prediction_filter(frame: Frame, number: int, classes: Classes) -> Filter:
     return Filter(basis.offsets, weights.astype(np.int32), np.zeros(BLOCK, np.int32))
 
 
-def _scale_filter(frame: Frame, number: int, classes: Classes) -> Filter:
-    basis = taps.scale_basis(frame, number)
+def _scale_filter(buffer: TileBuffer, number: int, classes: Classes) -> Filter:
+    basis = taps.scale_basis(buffer, number)
     weights = classes.scale_weights @ basis.factors
     weights = np.vstack([weights, np.zeros_like(weights[0])])
     weights[-1, :SERIAL] = (1 << SCALE_WEIGHT_BITS) // SERIAL
@@ -113,32 +115,34 @@ def _code_rows(
     coder: Coder,
     models: np.ndarray,
     tables: Distributions,
-    frame: Frame,
+    buffer: TileBuffer,
     plane: Plane,
     first: int,
     end: int,
 ) -> None:
-    cells = frame.cells
+    cells = buffer.cells
     for y in range(first, end):
-        start = position(frame, plane.number, y, 0)
-        samples, errors = _serial(cells, start), _serial(cells, start + frame.to_errors)
-        for left in range(0, frame.width, BLOCK):
+        start = position(buffer, plane.number, y, 0)
+        samples, errors = _serial(cells, start), _serial(cells, start + buffer.to_errors)
+        for left in range(0, buffer.width, BLOCK):
             label = as_int(plane.labels[y // BLOCK, left // BLOCK])
             label = label if y else len(plane.scale.weights) - 1
-            _sum_ahead(frame, plane.prediction, label, start + left)
-            _sum_ahead(frame, plane.scale, label, start + left + frame.to_errors)
-            for column in range(min(BLOCK, frame.width - left)):
+            _sum_ahead(buffer, plane.prediction, label, start + left)
+            _sum_ahead(buffer, plane.scale, label, start + left + buffer.to_errors)
+            for column in range(min(BLOCK, buffer.width - left)):
                 prediction = _prediction(plane, label, column, samples)
-                level = _level(plane, label, column, errors)
+                log_scale = _log_scale(plane, label, column, errors)
                 at = start + left + column
-                value = _code_sample(coder, models, tables, frame, plane, at, y, prediction, level)
+                value = _code_sample(
+                    coder, models, tables, buffer, plane, at, y, prediction, log_scale
+                )
                 error = abs((value << FRACTION_BITS) - prediction) >> plane.error_shift
                 error = min(error, MAX_ERROR)
-                cells[at], cells[at + frame.to_errors] = value, error
+                cells[at], cells[at + buffer.to_errors] = value, error
                 samples = value, samples[0], samples[1], samples[2]
                 errors = error, errors[0], errors[1], errors[2]
-        extend_row(frame, start, y)
-        extend_row(frame, start + frame.to_errors, y)
+        extend_row(buffer, start, y)
+        extend_row(buffer, start + buffer.to_errors, y)
 
 
 @inline
@@ -152,11 +156,11 @@ def _serial(cells: np.ndarray, at: int) -> Serial:
 
 
 @inline
-def _sum_ahead(frame: Frame, filter_: Filter, label: int, at: int) -> None:
+def _sum_ahead(buffer: TileBuffer, filter_: Filter, label: int, at: int) -> None:
     offsets, weights = filter_.offsets, filter_.weights
     sums = splat(weights[label, len(offsets)], BLOCK)
     for tap in range(SERIAL, len(offsets)):
-        sums += cast(load(frame.cells, at + offsets[tap], BLOCK), np.int32) * weights[label, tap]
+        sums += cast(load(buffer.cells, at + offsets[tap], BLOCK), np.int32) * weights[label, tap]
     store(filter_.ahead, 0, sums)
 
 
@@ -172,13 +176,15 @@ def _weighted_sum(filter_: Filter, label: int, column: int, serial: Serial) -> i
 @inline
 def _prediction(plane: Plane, label: int, column: int, samples: Serial) -> int:
     total = _weighted_sum(plane.prediction, label, column, samples)
-    return min(max(total >> (WEIGHT_BITS - FRACTION_BITS), 0), plane.top << FRACTION_BITS)
+    return min(max(total >> (WEIGHT_BITS - FRACTION_BITS), 0), plane.maxval << FRACTION_BITS)
 
 
 @inline
-def _level(plane: Plane, label: int, column: int, errors: Serial) -> int:
+def _log_scale(plane: Plane, label: int, column: int, errors: Serial) -> int:
     total = _weighted_sum(plane.scale, label, column, errors)
-    return level_of(total >> (SCALE_WEIGHT_BITS + FRACTION_BITS - SCALE_BITS - plane.error_shift))
+    return log_scale_of(
+        total >> (SCALE_WEIGHT_BITS + FRACTION_BITS - SCALE_BITS - plane.error_shift)
+    )
 
 
 @inline
@@ -186,57 +192,57 @@ def _code_sample(
     coder: Coder,
     models: np.ndarray,
     tables: Distributions,
-    frame: Frame,
+    buffer: TileBuffer,
     plane: Plane,
     at: int,
     y: int,
     prediction: int,
-    level: int,
+    log_scale: int,
 ) -> int:
     # The residual's sign is turned so that the likelier side is the positive one.
     centre = (prediction + HALF) >> FRACTION_BITS
     fraction = prediction - (centre << FRACTION_BITS)
     sign = -1 if fraction < 0 else 1
-    variant = (abs(fraction) + 1) >> 1 if level < FINE_LEVELS else 0
-    if centre == 0 or centre == plane.top:
+    variant = (abs(fraction) + 1) >> 1 if log_scale < FINE_LOG_SCALES else 0
+    if centre == 0 or centre == plane.maxval:
         sign, variant = -1 if centre else 1, AT_BOUND
 
-    value, repeats = as_int(frame.cells[at]), 0
-    pattern, candidate = _repeat(frame, plane, at)
+    value, repeats = as_int(buffer.cells[at]), 0
+    pattern, candidate = _repeat(buffer, plane, at)
     if pattern and y:
         distance = abs((candidate << FRACTION_BITS) - prediction)
         context = (plane.number * PATTERNS + pattern) * DISTANCES
         context += min(bit_length(distance >> 1), DISTANCES - 1)
-        context = context * OCTAVES + min(level >> 2, OCTAVES - 1)
+        context = context * OCTAVES + min(log_scale >> 2, OCTAVES - 1)
         repeats = 1 - code_bit(coder, models, REPEATS + context, value != candidate)
         excluded = sign * (candidate - centre)
         variant = NOT_ZERO if excluded == 0 else NOT_ONE if excluded == 1 else variant
     if repeats:
         value = candidate
     else:
-        residual = code_residual(coder, models, tables, level, variant, sign * (value - centre))
+        residual = code_residual(coder, models, tables, log_scale, variant, sign * (value - centre))
         value = centre + sign * residual
-    return min(max(value, 0), plane.top)
+    return min(max(value, 0), plane.maxval)
 
 
 @inline
-def _repeat(frame: Frame, plane: Plane, at: int) -> tuple[int, int]:
+def _repeat(buffer: TileBuffer, plane: Plane, at: int) -> tuple[int, int]:
     """Return the pattern of equal neighbours, which is 0 if there is none, and its candidate."""
-    cells, up = frame.cells, frame.stride
+    cells, up = buffer.cells, buffer.stride
     west = as_int(cells[at - 1])
     is_flat = not (
         (cells[at - up - 1] ^ west) | (cells[at - up] ^ west) | (cells[at - up + 1] ^ west)
     )
     if plane.number:
-        before = at - frame.plane_size
-        step = _difference(frame, at - 1)
+        before = at - buffer.plane_size
+        step = _difference(buffer, at - 1)
         follows = not (
-            (_difference(frame, at - up - 1) ^ step)
-            | (_difference(frame, at - up) ^ step)
-            | (_difference(frame, at - up + 1) ^ step)
+            (_difference(buffer, at - up - 1) ^ step)
+            | (_difference(buffer, at - up) ^ step)
+            | (_difference(buffer, at - up + 1) ^ step)
         )
         if follows and not is_flat:
-            wide = _difference(frame, at - 2) == step and _difference(frame, at - 2 * up) == step
+            wide = _difference(buffer, at - 2) == step and _difference(buffer, at - 2 * up) == step
             return 8 + wide + 2 * (step == 0), cells[before] + step
         has_moved = cells[before] != cells[before - 1]
     else:
@@ -244,9 +250,9 @@ def _repeat(frame: Frame, plane: Plane, at: int) -> tuple[int, int]:
     if not is_flat:
         return 0, 0
     wide = cells[at - 2] == west and cells[at - 2 * up] == west
-    return (12 if west == 0 or west == plane.top else 4) + wide + 2 * has_moved, west
+    return (12 if west == 0 or west == plane.maxval else 4) + wide + 2 * has_moved, west
 
 
 @inline
-def _difference(frame: Frame, at: int) -> int:
-    return as_int(frame.cells[at]) - as_int(frame.cells[at - frame.plane_size])
+def _difference(buffer: TileBuffer, at: int) -> int:
+    return as_int(buffer.cells[at]) - as_int(buffer.cells[at - buffer.plane_size])

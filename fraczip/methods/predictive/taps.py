@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraczip.methods.predictive.frame import BORDER, Frame
+from fraczip.methods.predictive.buffer import BORDER, TileBuffer
 
 WEIGHT_BITS = 12  # A prediction's weights are in units of 2**-12.
 SCALE_WEIGHT_BITS = 10
@@ -27,9 +27,9 @@ OWN_BITS, EARLIER_BITS = 5, 5  # A plane uses fewer than 2**5 of each list.
 OWN_RINGS = (({2}, 16), ({4}, 16), ({5}, 8), ({8, 9, 10}, 4), ({13, 16, 17}, 4))
 EARLIER_RINGS = (({0}, 16), ({1}, 8), ({2, 4}, 4))
 NEAREST_UNIT = 32  # West and north are features of their own.
-CONSTANT_UNIT = 256  # A sixty-fourth of a level.
+CONSTANT_UNIT = 256  # A sixty-fourth of a sample's unit.
 
-Feature = dict[int, int]  # The factor of each tap, by the tap's offset in the frame.
+Feature = dict[int, int]  # The factor of each tap, by the tap's offset in the buffer.
 
 
 class Basis(NamedTuple):
@@ -38,23 +38,23 @@ class Basis(NamedTuple):
     factors: np.ndarray  # int64 (features, taps + 1). The last column is a constant term.
 
 
-def prediction_basis(frame: Frame, plane: int, own: int, earlier: int) -> Basis:
+def prediction_basis(buffer: TileBuffer, plane: int, own: int, earlier: int) -> Basis:
     """The features are `own` neighbours, and `earlier` ones in each plane that came before."""
-    features = [{_offset(frame, 0, tap): 1, -1: -1} for tap in CAUSAL[:own]]
+    features = [{_offset(buffer, 0, tap): 1, -1: -1} for tap in CAUSAL[:own]]
     for back in range(1, plane + 1):
-        centre = _offset(frame, back, CENTRE)
-        features += [{_offset(frame, back, tap): 1, centre: -1} for tap in AROUND[:earlier]]
+        centre = _offset(buffer, back, CENTRE)
+        features += [{_offset(buffer, back, tap): 1, centre: -1} for tap in AROUND[:earlier]]
     return _basis(features, 0)
 
 
-def scale_basis(frame: Frame, plane: int) -> Basis:
+def scale_basis(buffer: TileBuffer, plane: int) -> Basis:
     """The offsets count from the sample's error. The last feature is the constant."""
-    features = [{-1: NEAREST_UNIT}, {-frame.stride: NEAREST_UNIT}]
+    features = [{-1: NEAREST_UNIT}, {-buffer.stride: NEAREST_UNIT}]
     for back in range(plane + 1):
         taps = _BY_DISTANCE if back else CAUSAL
         for distances, unit in EARLIER_RINGS if back else OWN_RINGS:
             ring = [(y, x) for y, x in taps if y * y + x * x in distances]
-            features.append({_offset(frame, back, tap): unit for tap in ring})
+            features.append({_offset(buffer, back, tap): unit for tap in ring})
     return _basis([*features, {}], CONSTANT_UNIT)
 
 
@@ -62,8 +62,8 @@ def scale_features(plane: int) -> int:
     return 2 + len(OWN_RINGS) + plane * len(EARLIER_RINGS) + 1
 
 
-def _offset(frame: Frame, planes_back: int, tap: tuple[int, int]) -> int:
-    return tap[0] * frame.stride + tap[1] - planes_back * frame.plane_size
+def _offset(buffer: TileBuffer, planes_back: int, tap: tuple[int, int]) -> int:
+    return tap[0] * buffer.stride + tap[1] - planes_back * buffer.plane_size
 
 
 def _basis(features: list[Feature], constant: int) -> Basis:

@@ -17,7 +17,7 @@ from fraczip.native import kernel
 from fraczip.native.simd import bit_length
 
 SHIFTED, ROUNDED, TRUNCATED, REPLICATED = WIDENINGS = range(4)
-# A table bends the samples' scale, which hurts prediction. So it has to save this many bits a
+# A table spaces the values unevenly, which hurts prediction. So it has to save this many bits a
 # sample, beyond twice its own size.
 TABLE_MARGIN = 0.05
 
@@ -28,7 +28,7 @@ class Values(NamedTuple):
     used: np.ndarray  # int64, ascending, at their own depth.
 
     @property
-    def top(self) -> int:
+    def maxval(self) -> int:
         return len(self.used) - 1
 
     def samples(self, depth: int) -> np.ndarray:
@@ -80,10 +80,10 @@ def code_values(coder: Coder, models: np.ndarray, depth: int, values: Values | N
     """Write the values, or read them where they are None."""
     fields = None
     if values is not None:
-        is_table = int(values.used[-1] - values.used[0] > values.top)
-        fields = [values.bits - 1, values.widening, is_table, int(values.used[0]), values.top]
-    bits, widening, is_table, low, top = code_fields(coder, [4, 2, 1, depth, depth], fields)
-    used = np.arange(low, low + top + 1) if values is None else values.used
+        is_table = int(values.used[-1] - values.used[0] > values.maxval)
+        fields = [values.bits - 1, values.widening, is_table, int(values.used[0]), values.maxval]
+    bits, widening, is_table, low, maxval = code_fields(coder, [4, 2, 1, depth, depth], fields)
+    used = np.arange(low, low + maxval + 1) if values is None else values.used
     if is_table:
         _code_gaps(coder, models, used)
     if bits >= depth or used[-1] >> (bits + 1):

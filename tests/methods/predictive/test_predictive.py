@@ -12,7 +12,7 @@ from fraczip.format import container
 from fraczip.methods import METHODS
 from fraczip.methods.interface import DecodeJob
 from fraczip.methods.predictive import explain, fit, rounds, taps
-from fraczip.methods.predictive.frame import extend_plane, new_frame, position, shifted
+from fraczip.methods.predictive.buffer import extend_plane, new_buffer, position, shifted
 
 
 def exact(pixels, **options):
@@ -37,12 +37,12 @@ def test_any_shape_is_exact_at_both_depths(size, channels):
     exact(deep(*size, channels))
 
 
-@pytest.mark.parametrize("top", [255, 65535])
-def test_extreme_samples_are_exact(top):
-    random, dtype = np.random.default_rng(1), np.min_scalar_type(top)
-    spikes = np.where(random.random((40, 50, 3)) < 0.03, top, random.integers(0, 3, (40, 50, 3)))
-    ramp = np.arange(40 * 50).reshape(40, 50) * 37 % (top + 1)
-    for pixels in (spikes, top - spikes, ramp, checkerboard(40, 50) // 255 * np.int64(top)):
+@pytest.mark.parametrize("maxval", [255, 65535])
+def test_extreme_samples_are_exact(maxval):
+    random, dtype = np.random.default_rng(1), np.min_scalar_type(maxval)
+    spikes = np.where(random.random((40, 50, 3)) < 0.03, maxval, random.integers(0, 3, (40, 50, 3)))
+    ramp = np.arange(40 * 50).reshape(40, 50) * 37 % (maxval + 1)
+    for pixels in (spikes, maxval - spikes, ramp, checkerboard(40, 50) // 255 * np.int64(maxval)):
         exact(pixels.astype(dtype), effort=2)
 
 
@@ -117,18 +117,18 @@ def test_values_beyond_the_depth_are_refused(fields):
 
 
 def test_a_round_sums_the_normal_equations_as_numpy_does():
-    pixels, frame = photo(24, 32, 3), new_frame(24, 32, 2)
+    pixels, buffer = photo(24, 32, 3), new_buffer(24, 32, 2)
     for plane in range(2):
-        shifted(frame, plane)[:] = pixels[..., plane]
-        extend_plane(frame, position(frame, plane, 0, 0))
+        shifted(buffer, plane)[:] = pixels[..., plane]
+        extend_plane(buffer, position(buffer, plane, 0, 0))
     counted = np.zeros((3, 4, rounds.AREA), np.uint8)
     counted[1, 2] = 1
-    work = fit._new_round(frame, 1, 255, counted, 1, own=5, earlier=4)
+    work = fit._new_round(buffer, 1, 255, counted, 1, own=5, earlier=4)
     work.scale.weights[:] = 0  # The scale is then its floor.
-    rounds.run_rows(frame, work, rounds.Pass(1, 0, relabels=False, adds=True), 0, 3)
+    rounds.run_rows(buffer, work, rounds.Pass(1, 0, relabels=False, adds=True), 0, 3)
 
     def at(plane, *tap):
-        return shifted(frame, plane, *tap)[8:16, 16:24].ravel().astype(float)
+        return shifted(buffer, plane, *tap)[8:16, 16:24].ravel().astype(float)
 
     rows = [at(1, *tap) - at(1, *taps.WEST) for tap in taps.CAUSAL[:5]]
     rows += [at(0, *tap) - at(0) for tap in taps.AROUND[:4]]
