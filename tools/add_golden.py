@@ -137,7 +137,7 @@ def with_step_offsets() -> bytes:
     choices: Choices = {}
 
     def write(coder: Coder) -> None:
-        stream.code_header(coder, header.visual, header)
+        stream.code_header(coder, header.tools, header)
         choices.update(hybrid.code_trees(coder, planes, header, effort, 20, choices)[1])
         stream.code_filters(coder, 3, [2, 1])
 

@@ -13,6 +13,8 @@ from .hybrid_prediction import borders, fitted_slope, predict
 from .hybrid_residual import read_residual
 from .range_coder import Reader
 
+TOOLS = ("xyb", "perceptual_quantisation", "interleaved_rows", "visual_tables", "light_filter")
+
 
 @dataclass
 class Block:
@@ -36,26 +38,31 @@ class Block:
 MISSING = Block(Rectangle(0, 0, 64, 64))
 
 
-def decode(streams, tiles, count, parameters, visual=False):
-    coded = [HybridTile(Reader(s), t, count, visual) for s, t in zip(streams, tiles, strict=True)]
+def decode(streams, tiles, count, parameters, tools=(), visual=False):
+    tools = TOOLS if visual else tools
+    coded = [HybridTile(Reader(s), t, count, tools) for s, t in zip(streams, tiles, strict=True)]
     planes = join(tiles, [tile.planes() for tile in coded])
     guides = join(tiles, [tile.guides() for tile in coded])
-    return join(tiles, [hybrid_filters.apply(tile, planes, guides, visual) for tile in tiles])
+    return join(tiles, [hybrid_filters.apply(tile, planes, guides, tools) for tile in tiles])
 
 
 class HybridTile:
-    def __init__(self, reader, box, count, visual):
-        self.reader, self.box, self.visual = reader, box, visual
+    def __init__(self, reader, box, count, tools):
+        self.reader, self.box, self.tools = reader, box, tools
         self.step_code, self.max_binary_depth = reader.bits(9), reader.bits(2)
         self.block_copy, self.screen_content, self.step_offsets = (reader.bits(1) for _ in range(3))
-        self.matrix_strength, scale = (reader.bits(4), reader.bits(2)) if visual else (0, 0)
+        self.matrix_strength = scale = 0
+        if "perceptual_quantisation" in tools:
+            self.matrix_strength, scale = reader.bits(4), reader.bits(2)
         self.side = 8 << scale if scale else None
         self.h, self.w = (box.h + 7) & -8, (box.w + 7) & -8
         self.samples = np.zeros((count, self.h, self.w), np.int64)
         spans = [range(count)] if count == 1 or self.screen_content else [[0], [1, 2]]
         self.trees = [CodingTree(self, list(planes)) for planes in spans]
         rows = list(itertools.product(self.trees, range(0, self.h, 64)))
-        for tree, y in sorted(rows, key=lambda row: row[1]) if visual else rows:
+        for tree, y in (
+            sorted(rows, key=lambda row: row[1]) if "interleaved_rows" in tools else rows
+        ):
             reader.contexts = tree.contexts
             for x in range(0, self.w, 64):
                 tree.read_node(Rectangle(y, x, 64, 64), 0)
@@ -84,7 +91,7 @@ class CodingTree:
         self.blocks, self.owners = [], np.full((tile.h, tile.w), None)
         if tile.side:
             self.step_map = hybrid_visual.read_step_map(self.reader, tile.h, tile.w, tile.side)
-        self.reader.reset(priors(planes[0] > 0, tile.screen_content, tile.visual))
+        self.reader.reset(priors(planes[0] > 0, tile.screen_content, "visual_tables" in tile.tools))
         self.contexts = self.reader.contexts
         self.vectors = [(0, 0)] * 14
         self.colours = [(0,) * len(planes)] * 32

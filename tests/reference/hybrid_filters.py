@@ -11,7 +11,7 @@ from .wiener import apply_wiener, diamond
 MARGIN = 16
 
 
-def apply(tile, planes, guides, visual):
+def apply(tile, planes, guides, tools):
     """Return one tile's final planes, from those of the whole image."""
     raw = tile.with_margin(planes, MARGIN)
     heights, widths, strengths = tile.with_margin(guides, MARGIN).swapaxes(0, 1)
@@ -20,12 +20,12 @@ def apply(tile, planes, guides, visual):
         deblock_columns(plane, width, strength)
         deblock_columns(plane.T, height.T, strength.T)
 
-    filtered = []
+    filtered, light = [], "light_filter" in tools
     for i, p in enumerate(deblocked):
         taps = cross(raw[i], p)
-        if visual and i == 0:
+        if light and i == 0:
             taps = taps[:1] + diamond(p, p, 2, 4) + diamond(p, p, 2, 32)
-        elif visual:
+        elif light:
             taps = taps[:1] + diamond(p, p, 1, 8) + [(p, p, 0, 3, 8), (p, p, 3, 0, 8)]
             taps += diamond(deblocked[0], deblocked[0], 1, 32)
         elif i == 0:
@@ -36,7 +36,7 @@ def apply(tile, planes, guides, visual):
             taps += diamond(p, p, 3, 4) + diamond(luma, luma, 2, 32) + diamond(other, other, 1, 8)
         strength = strengths[i, MARGIN:-MARGIN, MARGIN:-MARGIN]
         filtered.append(
-            apply_wiener(p, MARGIN, strength, taps, hybrid_table(visual, f"filter-{min(i, 1)}"))
+            apply_wiener(p, MARGIN, strength, taps, hybrid_table(light, f"filter-{min(i, 1)}"))
         )
     return np.array(filtered)
 

@@ -42,7 +42,7 @@ def read_palette(tree, box):
 
 
 def read_colours(tree):
-    reader, step = tree.reader, 8 if tree.tile.visual else 16
+    reader, step = tree.reader, 8 if "xyb" in tree.tile.tools else 16
     count = reader.unary(AT("colour_count"), 7) + 1
     colours, colour = [], (2048,) * len(tree.planes)
     for i in range(count):

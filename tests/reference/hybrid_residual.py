@@ -8,7 +8,7 @@ from .common import bit_length, log2, rounded
 from .hybrid_contexts import AT, hybrid_table
 from .hybrid_visual import weighted
 
-SECONDARY = [hybrid_table(visual, "rotations") for visual in (False, True)]
+SECONDARY = [hybrid_table(visual, "secondary") for visual in (False, True)]
 NEXT_STATE = (0, 5, 1, 6, 2, 4, 3, 7), (2, 7, 3, 4, 0, 6, 1, 5)
 NEIGHBOUR_WEIGHTS = {(0, 1): 4, (1, 0): 4, (1, 1): 3, (0, 2): 2, (2, 0): 2}
 NEIGHBOUR_WEIGHTS |= {(i, 3 - i): 1 for i in range(4)}
@@ -43,7 +43,7 @@ def read_residual(tile, block, plane):
         places = places[: 16 if min(h, w) == 4 else 32]
     values = read_coefficients(reader, block, plane, transform, places)
     if transform > 4:
-        values, places = inverse_secondary(block, transform, values, tile.visual)
+        values, places = inverse_secondary(block, transform, values, "visual_tables" in tile.tools)
     coefficients = np.zeros((h, w), np.int64)
     coefficients[tuple(np.transpose(places))] = values
     if transform != 4:

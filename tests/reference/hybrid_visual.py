@@ -1,4 +1,4 @@
-"""docs/spec/hybrid-visual.md."""
+"""docs/spec/hybrid-tools.md."""
 
 import numpy as np
 

@@ -21,7 +21,8 @@ from fraczip.methods.hybrid.search.masking import PHOTOGRAPH, cell_masking
 from fraczip.methods.hybrid.search.rows import code_in_turn
 from fraczip.methods.hybrid.search.tuning import header_for
 from fraczip.methods.hybrid.state import CodingTree, table_name
-from fraczip.methods.interface import TUNINGS, VISUAL
+from fraczip.methods.hybrid.tools import BY_TUNING, mask_of
+from fraczip.methods.interface import PSNR, TUNINGS, VISUAL
 from fraczip.native.threads import ordered_map
 from tools.train import common as training
 from tools.train import hybrid_secondary
@@ -43,24 +44,29 @@ class Observation(NamedTuple):
     residuals: np.ndarray
 
 
+def tools_of(visual: bool) -> int:
+    return mask_of(BY_TUNING[VISUAL if visual else PSNR])
+
+
 def start_blank(visual: bool) -> None:
+    tools = tools_of(visual)
     shape = (
         transform.SECONDARY_CLASSES,
         transform.SECONDARY_COUNT,
         *[transform.SECONDARY_SIZE] * 2,
     )
-    training.save(table_name(visual, "rotations"), np.zeros(shape))
+    training.save(table_name(tools, "secondary"), np.zeros(shape))
     for kind in range(2):
-        training.save(table_name(visual, f"priors-{kind}"), training.blank_priors(CONTEXTS))
-        taps = len(filters.taps_of(kind, 3, visual))
-        training.save(table_name(visual, f"filter-{kind}"), np.zeros((wiener.CLASSES, taps)))
+        training.save(table_name(tools, f"priors-{kind}"), training.blank_priors(CONTEXTS))
+        taps = len(filters.taps_of(kind, 3, tools))
+        training.save(table_name(tools, f"filter-{kind}"), np.zeros((wiener.CLASSES, taps)))
 
 
 def observe(picture: np.ndarray, lam: float, effort_number: int, visual: bool) -> Observation:
     """Encode a picture, and go through the same choices again to count their bits."""
     planes = (xyb if visual else colour).to_planes(picture)
     effort = effort_for(effort_number, visual, screen_content=False)
-    header = header_for(lam, effort, False, visual)
+    header = header_for(lam, effort, False, tools_of(visual))
     trees, search_of = encode.start_trees(new_coder(LEARN), planes, header, effort, lam)
     choices = code_in_turn(trees, search_of, {})
     luma = np.concatenate([nodes for (first, _), nodes in choices.items() if not first])
@@ -75,20 +81,22 @@ def observe(picture: np.ndarray, lam: float, effort_number: int, visual: bool) -
 
 
 def add_to_filters(fits: list[training.FilterFit], seen: Observation, lam: float) -> None:
-    planes, visual = seen.planes, seen.trees[0].header.visual
+    planes, tools = seen.planes, seen.trees[0].header.tools
+    visual = tools == tools_of(visual=True)
     settings = filters.VISUAL_SETTINGS if visual else [filters.NORMAL] * 2
     guided = with_margin(
         filters.with_guides(seen.trees, settings, *planes.shape[1:]), filters.MARGIN
     )
     masking = cell_masking(encode.padded(planes), PHOTOGRAPH) if visual else [None, None]
-    for plane, setup in enumerate(filters.prepare(guided, 3, visual)):
+    for plane, setup in enumerate(filters.prepare(guided, 3, tools)):
         fits[min(plane, 1)].add(setup, planes[plane], 1 / lam, masking[min(plane, 1)])
 
 
 def train_round(
     pictures: list[np.ndarray], visual: bool, effort_number: int, tables: tuple[str, ...]
 ) -> None:
-    fits = [training.FilterFit(len(filters.taps_of(kind, 3, visual))) for kind in range(2)]
+    tools = tools_of(visual)
+    fits = [training.FilterFit(len(filters.taps_of(kind, 3, tools))) for kind in range(2)]
     cases = list(training.variants(pictures, VISUAL_LAMBDAS if visual else PSNR_LAMBDAS))
     results = ordered_map(lambda case: observe(*case, effort_number, visual), cases)
     tallies, residuals = [], []
@@ -99,7 +107,7 @@ def train_round(
             add_to_filters(fits, seen, lam)
     if "secondary" in tables:
         training.save(
-            table_name(visual, "rotations"), hybrid_secondary.fit(np.concatenate(residuals))
+            table_name(tools, "secondary"), hybrid_secondary.fit(np.concatenate(residuals))
         )
     for kind in range(2):
         if "priors" in tables:
@@ -107,9 +115,9 @@ def train_round(
             if "secondary" in tables:
                 # Their old probabilities would keep the new ones from being tried.
                 priors[TRANSFORMS:LAST] = training.blank_priors(LAST - TRANSFORMS)
-            training.save(table_name(visual, f"priors-{kind}"), priors)
+            training.save(table_name(tools, f"priors-{kind}"), priors)
         if "filters" in tables:
-            training.save(table_name(visual, f"filter-{kind}"), fits[kind].solve())
+            training.save(table_name(tools, f"filter-{kind}"), fits[kind].solve())
 
 
 if __name__ == "__main__":
@@ -118,5 +126,5 @@ if __name__ == "__main__":
     photographs = training.images(Path(sys.argv[1]))
     training.write_tables_to(Path(sys.argv[2]))
     start_blank(sys.argv[3] == VISUAL)
-    for effort_level, fitted in ROUNDS:
-        train_round(photographs, sys.argv[3] == VISUAL, effort_level, fitted)
+    for round_effort, fitted in ROUNDS:
+        train_round(photographs, sys.argv[3] == VISUAL, round_effort, fitted)

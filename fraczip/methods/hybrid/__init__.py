@@ -2,12 +2,11 @@
 
 `state` and `contexts` hold the data. `predict`, `transform` and `reconstruct` make the pixels, and
 `syntax`, `levels` and `palette` the stream, for encoder and decoder alike. `filters` follows them.
-The encoder's decisions are in `search/`.
+`tools` names what a stream may switch on. The encoder's decisions are in `search/`.
 """
 
+from fraczip.methods.hybrid import tools
 from fraczip.methods.interface import PSNR, VISUAL, Method
-
-_TOOLS_BY_TUNING = {PSNR: frozenset[str](), VISUAL: frozenset({"xyb"})}
 
 METHOD = Method(
     name="hybrid",
@@ -15,8 +14,8 @@ METHOD = Method(
     summary="The smallest files for photographs and screenshots; a good choice for anything",
     package=__name__,
     tunings=(VISUAL, PSNR),
-    tools=("xyb",),
-    choose_tools=lambda params, tune: _TOOLS_BY_TUNING[tune],
-    released_tunings=_TOOLS_BY_TUNING,
+    tools=tools.NAMES,
+    choose_tools=lambda params, tune: tools.BY_TUNING[tune],
+    released_tunings=tools.BY_TUNING,
     drafts=True,
 )

@@ -4,6 +4,7 @@ import numpy as np
 
 from fraczip.dsp import colour, xyb
 from fraczip.methods.hybrid import filters, stream
+from fraczip.methods.hybrid.tools import XYB, mask_of
 from fraczip.methods.interface import DecodeJob, EncodedTile, EncodeJob
 from fraczip.native.threads import run_all
 
@@ -26,13 +27,13 @@ def decode_tile(data: bytes, job: DecodeJob) -> np.ndarray:
 
 
 def finish(planes: np.ndarray, job: DecodeJob) -> np.ndarray:
-    visual = "xyb" in job.tools
+    tools = mask_of(job.tools)
     pixels = np.empty((job.height, job.width, job.colours), np.uint8)
 
     def finish_band(top: int) -> None:
         band = planes[:, top : top + BAND + 2 * MARGIN]
-        filtered = filters.apply(band, job.colours, visual)
-        pixels[top : top + BAND] = (xyb if visual else colour).to_pixels(filtered)
+        filtered = filters.apply(band, job.colours, tools)
+        pixels[top : top + BAND] = (xyb if tools & XYB else colour).to_pixels(filtered)
 
     tops = range(0, job.height, BAND)
     if job.height * job.width >= THREADED_AREA:

@@ -42,10 +42,10 @@ def deblock(planes: np.ndarray, plane: int, guide: int) -> None:
     for top in range(0, height, CELL):
         for x in range(FILTER_MARGIN - 8, width - 7, CELL):
             if (x - FILTER_MARGIN) & ((1 << (planes[guide + 1, top, x] & 15)) - 1) == 0:
-                _filter_upright_edge(planes, plane, guide, top, x)
+                _filter_vertical_edge(planes, plane, guide, top, x)
     for y in range(FILTER_MARGIN - 8, height - 7, CELL):
         for left in range(0, width, LANES):
-            _filter_level_edges(planes, plane, guide, y, left)
+            _filter_horizontal_edges(planes, plane, guide, y, left)
 
 
 @inline
@@ -74,7 +74,7 @@ def _part_of(steps: Vector, shares: Vector) -> Vector:
 
 
 @inline
-def _filter_upright_edge(planes: np.ndarray, plane: int, guide: int, top: int, x: int) -> None:
+def _filter_vertical_edge(planes: np.ndarray, plane: int, guide: int, top: int, x: int) -> None:
     """Filter one cell's height of an edge. Rows past the plane's end are read, and not written."""
     upper = concat(load(planes, (plane, top, x - 4), 8), load(planes, (plane, top + 1, x - 4), 8))
     lower = concat(
@@ -106,7 +106,7 @@ def _filter_upright_edge(planes: np.ndarray, plane: int, guide: int, top: int, x
 
 
 @inline
-def _filter_level_edges(planes: np.ndarray, plane: int, guide: int, y: int, left: int) -> None:
+def _filter_horizontal_edges(planes: np.ndarray, plane: int, guide: int, y: int, left: int) -> None:
     """Filter whatever edges lie above sixteen samples of a row."""
     below = load(planes, (guide + 1, y, left), LANES) >> 4
     is_edge = (((splat(np.int16(1), LANES) << below) - 1) & (y - FILTER_MARGIN)) == 0

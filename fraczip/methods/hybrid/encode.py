@@ -26,6 +26,7 @@ from fraczip.methods.hybrid.search.workspace import ModeSearch, new_search
 from fraczip.methods.hybrid.state import CELL, PADDING, SUPERBLOCK, CodingTree, TileHeader
 from fraczip.methods.hybrid.step_map import square_side
 from fraczip.methods.hybrid.stream import code_filters, code_header, new_trees
+from fraczip.methods.hybrid.tools import INTERLEAVED_ROWS, PERCEPTUAL_QUANTISATION, XYB, mask_of
 from fraczip.methods.interface import PSNR, VISUAL, EncodeJob
 from fraczip.native.threads import run_all
 
@@ -42,8 +43,8 @@ SAMPLED_ROWS, CLEAR_WIN = 4, 0.75
 
 
 class Decisions(NamedTuple):
-    """With these kept, a new λ moves only the levels. That takes a tenth of the time, but
-    loses a little: the decisions favoured whatever happened to quantise well at their own."""
+    """A tile's modes, for reuse at another λ, where only the levels are chosen again. That takes
+    a tenth of the time, but the modes fit the new λ a little worse than fresh ones would."""
 
     header: TileHeader
     nodes: Choices
@@ -65,7 +66,7 @@ def start_trees(
     """Code the step maps. Returns empty trees, and what makes a search for one of them."""
     source = padded(planes)
     maskings, step_maps = [NO_MASKING] * 2, []
-    if masking := tuning_of(header.visual, header.screen_content).masking:
+    if masking := tuning_of(header.tools, header.screen_content).masking:
         cells = cell_masking(source, masking)
         maskings = [summed_areas(part) for part in cells]
         if header.step_map_scale:
@@ -91,7 +92,8 @@ def code_trees(
 ) -> tuple[list[CodingTree], Choices]:
     """Code the planes, with earlier choices if given. Returns them decoded, and the choices."""
     trees, search_of = start_trees(coder, planes, header, effort, lam, not earlier, weights)
-    code = code_as_wavefront if header.visual and not header.block_copy else code_in_turn
+    is_wavefront = header.tools & INTERLEAVED_ROWS and not header.block_copy
+    code = code_as_wavefront if is_wavefront else code_in_turn
     return trees, code(trees, search_of, earlier or {})
 
 
@@ -100,15 +102,15 @@ def choose_filters(planes: np.ndarray, trees: list[CodingTree], effort: int) -> 
     anything else, and at high efforts, the settings are tried."""
     colours, kinds = len(planes), min(len(planes), 2)
     header = trees[0].header
-    if header.visual and not header.screen_content:  # Squared error would choose too smooth a one.
-        return filters.VISUAL_SETTINGS[:kinds]
+    if header.tools & PERCEPTUAL_QUANTISATION and not header.screen_content:
+        return filters.VISUAL_SETTINGS[:kinds]  # Squared error would choose too smooth a one.
     if effort < FILTER_SEARCH_EFFORT and not header.screen_content:
         return [filters.NORMAL] * kinds
     errors = np.zeros((len(filters.STRENGTHS), kinds))
     for setting in range(len(errors)):
         guided = filters.with_guides(trees, [setting] * kinds, *planes.shape[1:])
         for plane, filtered in enumerate(
-            filters.apply(with_margin(guided, filters.MARGIN), colours, header.visual)
+            filters.apply(with_margin(guided, filters.MARGIN), colours, header.tools)
         ):
             errors[setting, min(plane, 1)] += squared_difference(planes[plane], filtered)
     return errors.argmin(axis=0).tolist()
@@ -131,11 +133,11 @@ def _screen_content_wins(planes: np.ndarray, job: EncodeJob) -> bool:
     margin, height = SCREEN_CONTENT_MARGIN[job.tune], planes.shape[1]
     if job.tune == VISUAL and height >= SAMPLED_ROWS * SUPERBLOCK:
         is_sampled = np.arange(height) // SUPERBLOCK % SAMPLED_ROWS == SAMPLED_ROWS // 2
-        plain, screen = _trial_costs(planes.compress(is_sampled, axis=1), job)
-        if not CLEAR_WIN * plain < screen < margin * plain:
-            return screen < margin * plain
-    plain, screen = _trial_costs(planes, job)
-    return screen < margin * plain
+        photo, screen = _trial_costs(planes.compress(is_sampled, axis=1), job)
+        if not CLEAR_WIN * photo < screen < margin * photo:
+            return screen < margin * photo
+    photo, screen = _trial_costs(planes, job)
+    return screen < margin * photo
 
 
 def _trial_costs(planes: np.ndarray, job: EncodeJob) -> list[float]:
@@ -165,12 +167,12 @@ def cell_weights(planes: np.ndarray, job: EncodeJob) -> np.ndarray:
 
 
 def encode(pixels: np.ndarray, job: EncodeJob) -> bytes:
-    visual, effort_number = job.tune == VISUAL, 1 if job.draft else job.effort
-    planes = (xyb if visual else colour).to_planes(pixels)
+    tools, effort_number = mask_of(job.tools), 1 if job.draft else job.effort
+    planes = (xyb if tools & XYB else colour).to_planes(pixels)
     screen_content = is_screen_content(planes, job)
-    effort = effort_for(effort_number, visual, screen_content)
+    effort = effort_for(effort_number, job.tune == VISUAL, screen_content)
     earlier = job.memo.get(f"{job.tune} {job.anchor}")
-    header = header_for(job.lam, effort, screen_content, visual)
+    header = header_for(job.lam, effort, screen_content, tools)
     header = earlier.header if earlier else header
 
     weights = (
@@ -180,7 +182,7 @@ def encode(pixels: np.ndarray, job: EncodeJob) -> bytes:
     )
 
     def write(coder: Coder) -> None:
-        code_header(coder, header.visual, header)
+        code_header(coder, header.tools, header)
         nodes = earlier.nodes if earlier else None
         trees, nodes = code_trees(coder, planes, header, effort, job.lam, nodes, weights)
         code_filters(coder, len(planes), choose_filters(planes, trees, effort_number))

@@ -5,6 +5,7 @@ import numpy as np
 from fraczip.entropy.coder import new_reader, spending
 from fraczip.methods.hybrid import contexts, stream
 from fraczip.methods.hybrid.state import CELL, DIRECTIONS, HEIGHT, MODE, WIDTH
+from fraczip.methods.hybrid.tools import mask_of
 from fraczip.methods.interface import DecodeJob, Explanation
 
 LEGEND = ("direction", "planar", "mean", "copy", "palette")
@@ -35,7 +36,7 @@ def explain(data: bytes, job: DecodeJob) -> Explanation:
 
 def _step_map_bytes(data: bytes, job: DecodeJob) -> float:
     reader = new_reader(data, contexts.CONTEXTS)
-    header = stream.code_header(reader, visual=True)
+    header = stream.code_header(reader, mask_of(job.tools))
     reader.context_costs[:] = 0
     stream.new_trees(reader, header, job.colours, job.height, job.width)
     return spending(reader, PARTS)["partition"]

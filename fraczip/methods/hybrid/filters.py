@@ -22,6 +22,7 @@ from fraczip.methods.hybrid.state import (
     step_of,
     table_name,
 )
+from fraczip.methods.hybrid.tools import LIGHT_FILTER
 from fraczip.native import kernel
 from fraczip.native.simd import splat, store
 from fraczip.tables import table
@@ -66,11 +67,11 @@ def _draw_guides(tree: CodingTree, strength: int, guides: np.ndarray) -> None:
                     guides[guide, y, x] = guides[guide, top, x]
 
 
-def taps_of(plane: int, colours: int, visual: int = 0) -> np.ndarray:
+def taps_of(plane: int, colours: int, tools: int = 0) -> np.ndarray:
     """The planes are those of `prepare`: deblocked, as decoded, and last the non-local means."""
     decoded = colours + plane
-    if visual:
-        return _visual_taps(plane, decoded)
+    if tools & LIGHT_FILTER:
+        return _light_taps(plane, decoded)
     taps = [(decoded, plane, 0, 0, 64), (decoded, plane, 0, 1, 4), (decoded, plane, 1, 0, 4)]
     if plane:
         return np.array(taps + diamond(plane, 3, 4) + diamond(0, 2, 32) + diamond(3 - plane, 1, 8))
@@ -79,7 +80,7 @@ def taps_of(plane: int, colours: int, visual: int = 0) -> np.ndarray:
     return np.array(taps + diamond(0, 3, 4) + diamond(0, 2, 32) + diamond(0, 1, 1))
 
 
-def _visual_taps(plane: int, decoded: int) -> np.ndarray:
+def _light_taps(plane: int, decoded: int) -> np.ndarray:
     """More taps and the non-local means would earn under 0.5%, and slow a decode by a third."""
     taps = [(decoded, plane, 0, 0, 64)]
     if not plane:
@@ -88,20 +89,21 @@ def _visual_taps(plane: int, decoded: int) -> np.ndarray:
     return np.array(taps + diamond(plane, 1, 8) + far + diamond(0, 1, 32))
 
 
-def prepare(planes: np.ndarray, colours: int, visual: int) -> list[WienerFilter]:
+def prepare(planes: np.ndarray, colours: int, tools: int) -> list[WienerFilter]:
     """Return each plane's filter, for planes from `with_guides` that have the margin."""
-    stack = np.concatenate([planes[:colours], planes, planes[: 0 if visual else 1]])
+    is_light = tools & LIGHT_FILTER
+    stack = np.concatenate([planes[:colours], planes, planes[: 0 if is_light else 1]])
     setups = []
     for plane in range(colours):
         kind = min(plane, 1)
-        guide, weights = 2 * (colours + kind), table(table_name(visual, f"filter-{kind}"))
+        guide, weights = 2 * (colours + kind), table(table_name(tools, f"filter-{kind}"))
         deblock(stack, plane, guide)
-        taps = taps_of(plane, colours, visual)
+        taps = taps_of(plane, colours, tools)
         setups.append(WienerFilter(stack, plane, guide, taps, weights, MARGIN))
-    if not visual:
+    if not is_light:
         non_local_means(stack[0], stack[2 * colours], stack[-1])
     return setups
 
 
-def apply(planes: np.ndarray, colours: int, visual: int) -> np.ndarray:
-    return np.stack([apply_wiener(setup) for setup in prepare(planes, colours, visual)])
+def apply(planes: np.ndarray, colours: int, tools: int) -> np.ndarray:
+    return np.stack([apply_wiener(setup) for setup in prepare(planes, colours, tools)])

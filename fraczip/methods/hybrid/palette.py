@@ -24,6 +24,7 @@ from fraczip.methods.hybrid.state import (
     CodingTree,
     is_decoded,
 )
+from fraczip.methods.hybrid.tools import XYB
 from fraczip.native import inline
 from fraczip.native.simd import as_int
 
@@ -44,8 +45,8 @@ class IndexContext(NamedTuple):
 
 @inline
 def colour_step(tree: CodingTree) -> int:
-    """XYB's samples do not fall on 8-bit levels, so it takes half steps to come near a colour."""
-    return UNIT >> tree.header.visual
+    """XYB's samples do not fall on 8-bit values, so it takes half steps to come near a colour."""
+    return UNIT >> 1 if tree.header.tools & XYB else UNIT
 
 
 def recent_position(tree: CodingTree, index: int) -> int:

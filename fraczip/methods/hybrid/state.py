@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.entropy.coder import Coder
+from fraczip.methods.hybrid.tools import LIGHT_FILTER, VISUAL_TABLES
 from fraczip.native import inline
 from fraczip.native.cache_lines import padded_zeros
 from fraczip.native.simd import as_int, bit_length, load, splat, store
@@ -54,8 +55,8 @@ class TileHeader(NamedTuple):
     block_copy: int  # Whether blocks may use intra block copy.
     screen_content: int  # Whether they may use palettes, and all planes share one tree.
     step_offsets: int  # Whether each block has its own quantiser.
-    # The rest is for the visual tuning only. The first comes from the file's header.
-    visual: int = 0
+    tools: int = 0  # A mask from the page's header, and not in the stream; see `tools.py`.
+    # The stream has the rest only with PERCEPTUAL_QUANTISATION.
     matrix_strength: int = 0  # How much coarser high frequencies are; see `matrices.py`.
     step_map_scale: int = 0  # The size of the step map's squares; see `step_map.py`.
 
@@ -96,9 +97,10 @@ class CodingTree(NamedTuple):
     scratch: Scratch
 
 
-def table_name(visual: int, part: str) -> str:
-    """Each tuning has its own trained tables."""
-    return f"hybrid-visual-{part}" if visual else f"hybrid-{part}"
+def table_name(tools: int, part: str) -> str:
+    """Return which of its two trained tables a part of the method uses."""
+    tool = LIGHT_FILTER if part.startswith("filter") else VISUAL_TABLES
+    return f"hybrid-visual-{part}" if tools & tool else f"hybrid-{part}"
 
 
 def new_scratch() -> Scratch:

@@ -29,6 +29,7 @@ from fraczip.methods.hybrid.state import (
 )
 from fraczip.methods.hybrid.step_map import OFFSETS_PER_ENTRY, code_step_map
 from fraczip.methods.hybrid.syntax import code_mode_info, code_node, prepare_block, push_node
+from fraczip.methods.hybrid.tools import INTERLEAVED_ROWS, PERCEPTUAL_QUANTISATION, mask_of
 from fraczip.methods.interface import DecodeJob
 from fraczip.native import kernel
 from fraczip.native.arguments import Flattened
@@ -36,7 +37,7 @@ from fraczip.native.cache_lines import padded_zeros
 from fraczip.tables import table, trained_models
 
 HEADER_BITS = (9, 2, 1, 1, 1)
-VISUAL_HEADER_BITS = (4, 2)
+QUANTISATION_BITS = (4, 2)
 FILTER_BITS = 2
 SCREEN_CONTENT_CONFIDENCE = 4
 
@@ -57,7 +58,7 @@ def new_trees(
     """Return empty trees, after coding their step maps, which an encoder gives."""
     rows, columns = (-(-length // PADDING) * PADDING for length in (height, width))
     planes, scratch = np.zeros((colours, rows, columns), np.int16), new_scratch()
-    secondary = table(table_name(header.visual, "rotations")).astype(np.int32)
+    secondary = table(table_name(header.tools, "secondary")).astype(np.int32)
     spans = [(0, colours)] if colours == 1 or header.screen_content else [(0, 1), (1, 3)]
     cells = np.zeros((len(spans), rows // CELL, columns // CELL, CELL_FIELDS), np.int16)
     return [
@@ -84,7 +85,7 @@ def new_trees(
 
 
 def start_models(header: TileHeader, first: int) -> np.ndarray:
-    models = trained_models(table_name(header.visual, f"priors-{first}"), CONTEXTS)
+    models = trained_models(table_name(header.tools, f"priors-{first}"), CONTEXTS)
     if header.screen_content:  # The priors come from photographs, so they should give way soon.
         models[:, SEEN] = np.minimum(models[:, SEEN], SCREEN_CONTENT_CONFIDENCE)
         models[:LAST, :SEEN] = models[:LAST, :SEEN].clip(
@@ -93,11 +94,11 @@ def start_models(header: TileHeader, first: int) -> np.ndarray:
     return models
 
 
-def code_header(coder: Coder, visual: int, header: TileHeader | None = None) -> TileHeader:
+def code_header(coder: Coder, tools: int, header: TileHeader | None = None) -> TileHeader:
     common = len(HEADER_BITS)
-    fields = code_fields(coder, HEADER_BITS, header and header[:common])
-    if visual:
-        fields += [1, *code_fields(coder, VISUAL_HEADER_BITS, header and header[common + 1 :])]
+    fields = [*code_fields(coder, HEADER_BITS, header and header[:common]), tools]
+    if tools & PERCEPTUAL_QUANTISATION:
+        fields += code_fields(coder, QUANTISATION_BITS, header and header[common + 1 :])
     return TileHeader(*fields)
 
 
@@ -106,17 +107,16 @@ def code_filters(coder: Coder, colours: int, filters: list[int] | None = None) -
 
 
 def rows_in_order(trees: list[CodingTree]) -> list[tuple[CodingTree, int]]:
-    """Return the rows of superblocks as the stream has them. In the visual tuning, chroma follows
-    luma row by row, so that an encoder can finish each row for good."""
+    """Return the rows of superblocks as the stream has them."""
     tops = range(0, trees[0].planes.shape[1], SUPERBLOCK)
-    if trees[0].header.visual:
+    if trees[0].header.tools & INTERLEAVED_ROWS:
         return [(tree, y) for y in tops for tree in trees]
     return [(tree, y) for tree in trees for y in tops]
 
 
 def read(data: bytes, job: DecodeJob, context_costs: int = 0) -> Decoded:
     coder = new_reader(data, context_costs)
-    header = code_header(coder, "xyb" in job.tools)
+    header = code_header(coder, mask_of(job.tools))
     trees = new_trees(coder, header, job.colours, job.height, job.width)
     arguments: dict[int, Any] = {tree.first: Flattened(tree) for tree in trees}
     for tree, y in rows_in_order(trees):

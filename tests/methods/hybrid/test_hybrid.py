@@ -20,7 +20,7 @@ from fraczip.entropy.coder import MEASURE, new_coder, write_stream
 from fraczip.format import container
 from fraczip.format.tiles import Tile
 from fraczip.methods import METHODS
-from fraczip.methods.hybrid import encode, filters, levels, state, stream, transform
+from fraczip.methods.hybrid import encode, filters, levels, state, stream, tools, transform
 from fraczip.methods.hybrid.predict import gather_borders, predict
 from fraczip.methods.hybrid.search import propagation
 from fraczip.methods.hybrid.search.block_copy import no_patches
@@ -35,12 +35,12 @@ from fraczip.methods.interface import TUNINGS, VISUAL, DecodeJob
 from fraczip.native import kernel
 from fraczip.tables import table
 
-PLAIN = TileHeader(
+BASIC = TileHeader(
     step_code=256, max_binary_depth=0, block_copy=0, screen_content=0, step_offsets=0
 )
 
 
-def blank_tree(header=PLAIN):
+def blank_tree(header=BASIC):
     return stream.new_trees(new_coder(MEASURE), header, 1, 128, 128)[0]
 
 
@@ -49,7 +49,7 @@ def coded(planes, header, effort, lam, earlier=None):
     result = []
 
     def write(coder):
-        stream.code_header(coder, header.visual, header)
+        stream.code_header(coder, header.tools, header)
         result[:] = encode.code_trees(coder, planes, header, effort, lam, earlier)
 
     return write_stream(write, 4 * planes.size), result[0][0].planes, result[1]
@@ -78,28 +78,23 @@ def modes_used(data):
     lam=st.sampled_from([0.001, 1.0, 40.0, 900.0, 1e6]),
     flags=st.tuples(st.integers(0, 1), st.integers(0, 1)),
     tune=st.sampled_from(TUNINGS),
+    used=st.frozensets(st.sampled_from(tools.NAMES)),
 )
 def test_encoder_and_decoder_reach_the_same_pixels(
-    picture, size, colours, effort, lam, flags, tune
+    picture, size, colours, effort, lam, flags, tune, used
 ):
     planes = colour.to_planes(picture(*size)[..., :colours])
     effort = effort_for(effort, tune == VISUAL, flags[1])
-    header = header_for(lam, effort, False, tune == VISUAL)._replace(
+    header = header_for(lam, effort, False, tools.mask_of(used))._replace(
         block_copy=flags[0], screen_content=flags[1]
     )
     data, pixels, _ = coded(planes, header, effort, lam)
-    assert np.array_equal(
-        stream.read(
-            data, DecodeJob(*size, colours, {}, tools=METHODS["hybrid"].released_tunings[tune])
-        )
-        .trees[0]
-        .planes,
-        pixels,
-    )
+    decoded = stream.read(data, DecodeJob(*size, colours, {}, tools=used))
+    assert np.array_equal(decoded.trees[0].planes, pixels)
 
 
 def test_a_block_may_have_its_own_quantiser():
-    planes, header = colour.to_planes(photo(64, 128)[..., None]), PLAIN._replace(step_offsets=1)
+    planes, header = colour.to_planes(photo(64, 128)[..., None]), BASIC._replace(step_offsets=1)
     _, plain, choices = coded(planes, header, EFFORTS[2], 2)
     [nodes] = choices.values()
     nodes[: len(nodes) // 3, state.STEP_OFFSET] = -12
@@ -135,9 +130,9 @@ def test_transforms_equal_scipy_and_undo_themselves(height, width):
     assert np.abs(spectrum[:height, :width] - expected).max() < 5
 
 
-@pytest.mark.parametrize("visual", [0, 1])
-def test_secondary_transforms_are_orthonormal(visual):
-    for kind, matrices in enumerate(table(state.table_name(visual, "rotations")) / 4096):
+@pytest.mark.parametrize("mask", [0, tools.VISUAL_TABLES])
+def test_secondary_transforms_are_orthonormal(mask):
+    for kind, matrices in enumerate(table(state.table_name(mask, "secondary")) / 4096):
         size = 16 if kind < 10 else 32
         assert (
             np.abs((matrices @ matrices.swapaxes(1, 2))[:, :size, :size] - np.eye(size)).max()
@@ -190,7 +185,7 @@ def best_path(search, count):
 
 
 def test_with_free_bits_the_trellis_finds_the_least_error():
-    tree, step = blank_tree(), state.step_of(PLAIN.step_code) / 16
+    tree, step = blank_tree(), state.step_of(BASIC.step_code) / 16
     search = new_search(tree, tree.planes, EFFORTS[0], 1e-9, no_patches())
 
     def error(path, wanted):

@@ -10,12 +10,13 @@ from fraczip.dsp.colour import UNIT
 FLAT, SHARP = 2 * UNIT, 40 * UNIT
 FAINT_STEP = 8 * UNIT  # Two neighbours that differ by more, in any plane, are a faint edge.
 ENOUGH_BLOCKS = 2048  # Faint edges are looked for in about this many blocks.
-DRAWN_RUNS = 45  # A block looks drawn if more of its 112 pairs of neighbours are equal.
+SYNTHETIC_RUNS = 45  # A block looks synthetic if more of its 112 pairs of neighbours are equal.
 
-# These shares were set by trial. Doubt costs only two quick encodes, so its thresholds are low.
-SURELY_DRAWN = 0.5  # With more of its edges drawn, a tile is screen content.
-PERHAPS_DRAWN, PERHAPS_FAINTLY_DRAWN = 0.05, 0.07  # Photographs have a few such edges, by clipping.
-PLAIN_SHARE = 0.2  # More flat blocks than this, beside sharp ones, suggest a page or a cut-out.
+# These shares were set by trial. MIXED costs only two quick encodes, so its thresholds are low.
+SURELY_SYNTHETIC = 0.5  # With more of its edges synthetic, a tile is screen content.
+# Photographs have a few such edges, by clipping.
+PERHAPS_SYNTHETIC, PERHAPS_FAINT_SYNTHETIC = 0.05, 0.07
+FLAT_SHARE = 0.2  # More flat blocks than this, beside sharp ones, suggest a page or a cut-out.
 PAPER_SHARE = 0.4  # On a scan, one sixteenth of the grey scale holds more of the pixels at edges.
 
 
@@ -33,15 +34,15 @@ def classify_content(planes: np.ndarray) -> Content:
     blocks = cropped.reshape(-1, rows, 8, columns, 8).swapaxes(2, 3).reshape(len(planes), -1, 8, 8)
     spreads = np.ptp(blocks[0].reshape(-1, 64), axis=1)
     sharp = blocks[0, spreads > SHARP]
-    drawn = _drawn_share(_steps(sharp))
+    synthetic = _synthetic_share(_steps(sharp))
     # Text may be faint, or differ from its background in colour alone, as red does from blue.
     steps = _steps(blocks[:, :: (rows * columns // ENOUGH_BLOCKS) | 1].reshape(-1, 8, 8))
-    faintly_drawn = _drawn_share(steps[steps.max(axis=1) > FAINT_STEP])
-    if max(drawn, faintly_drawn) > SURELY_DRAWN:
+    faint_synthetic = _synthetic_share(steps[steps.max(axis=1) > FAINT_STEP])
+    if max(synthetic, faint_synthetic) > SURELY_SYNTHETIC:
         return Content.SCREEN
-    is_plain = len(sharp) and np.mean(spreads <= FLAT) > PLAIN_SHARE
-    is_partly_drawn = drawn > PERHAPS_DRAWN or faintly_drawn > PERHAPS_FAINTLY_DRAWN
-    if is_partly_drawn or is_plain or _is_two_toned(sharp):
+    has_flat_ground = len(sharp) and np.mean(spreads <= FLAT) > FLAT_SHARE
+    is_partly_synthetic = synthetic > PERHAPS_SYNTHETIC or faint_synthetic > PERHAPS_FAINT_SYNTHETIC
+    if is_partly_synthetic or has_flat_ground or _is_two_toned(sharp):
         return Content.MIXED
     return Content.PHOTOGRAPH
 
@@ -51,10 +52,11 @@ def _steps(blocks: np.ndarray) -> np.ndarray:
     return np.abs(np.hstack([np.diff(blocks, axis=axis).reshape(-1, 56) for axis in (1, 2)]))
 
 
-def _drawn_share(steps: np.ndarray) -> float:
-    """Only in what was drawn do runs of one value lie right beside edges."""
+def _synthetic_share(steps: np.ndarray) -> float:
+    """Return the share of these blocks with runs of one value beside an edge, which cameras do not
+    make."""
     runs = np.count_nonzero(steps == 0, axis=1)
-    return np.count_nonzero(runs > DRAWN_RUNS) / max(len(steps), 1)
+    return np.count_nonzero(runs > SYNTHETIC_RUNS) / max(len(steps), 1)
 
 
 def _is_two_toned(sharp: np.ndarray) -> bool:

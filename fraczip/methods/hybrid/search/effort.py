@@ -9,10 +9,10 @@ def _mask(*transforms: int) -> int:
     return sum(1 << transform for transform in transforms)
 
 
-PLAIN = _mask(DCT)
-FEW = _mask(DCT, SECONDARY)
-MOST = _mask(DCT, DST, *range(SECONDARY, TRANSFORM_COUNT))
-EVERY = (1 << TRANSFORM_COUNT) - 1 - _mask(TRANSFORM_SKIP)
+DCT_ONLY = _mask(DCT)
+FEW_TRANSFORMS = _mask(DCT, SECONDARY)
+MOST_TRANSFORMS = _mask(DCT, DST, *range(SECONDARY, TRANSFORM_COUNT))
+ALL_TRANSFORMS = (1 << TRANSFORM_COUNT) - 1 - _mask(TRANSFORM_SKIP)
 
 ANGULAR, CHROMA_FROM_LUMA, PALETTES, SKIPPING = (1 << bit for bit in range(4))
 EVERY_TOOL = ANGULAR | CHROMA_FROM_LUMA | PALETTES | SKIPPING
@@ -33,7 +33,7 @@ class Effort(NamedTuple):
     # A trial goes to the trellis if its estimate is at most this many times the best; 0 for all.
     estimate_ratio: float = 0.0
     colour_bits: float = 0.0  # A palette's colour is taken to cost at least this; 0 tries all.
-    halves_along_grain: int = 0  # Whether only the likelier of the two binary splits is tried.
+    one_binary_split: int = 0  # Whether only the likelier of the two binary splits is tried.
     tools: int = EVERY_TOOL  # Only `tools/bench/hybrid_parts.py` takes any away.
 
 
@@ -43,8 +43,8 @@ _EFFORT_1 = Effort(
     spacing=16,
     modes=1,
     chroma_modes=1,
-    first_transforms=PLAIN,
-    last_transforms=PLAIN,
+    first_transforms=DCT_ONLY,
+    last_transforms=DCT_ONLY,
     early_exit_bits=130.0,
     pruning_ratio=1.0,
     copy_tries=4,
@@ -54,19 +54,19 @@ _EFFORT_2 = _EFFORT_1._replace(
     smallest=4,
     spacing=8,
     chroma_modes=2,
-    last_transforms=FEW,
+    last_transforms=FEW_TRANSFORMS,
     early_exit_bits=60.0,
     pruning_ratio=1.05,
     copy_tries=8,
 )
 _EFFORT_3 = _EFFORT_2._replace(
-    modes=2, last_transforms=MOST, early_exit_bits=40.0, pruning_ratio=1.1, copy_tries=16
+    modes=2, last_transforms=MOST_TRANSFORMS, early_exit_bits=40.0, pruning_ratio=1.1, copy_tries=16
 )
 _EFFORT_4 = _EFFORT_3._replace(max_binary_depth=1, copy_tries=24)
 _EFFORT_5 = _EFFORT_4._replace(
     modes=3,
     chroma_modes=3,
-    first_transforms=FEW,
+    first_transforms=FEW_TRANSFORMS,
     early_exit_bits=30.0,
     pruning_ratio=1.15,
     copy_tries=32,
@@ -78,7 +78,7 @@ _EFFORT_7 = _EFFORT_6._replace(
     spacing=4,
     modes=4,
     chroma_modes=4,
-    last_transforms=EVERY,
+    last_transforms=ALL_TRANSFORMS,
     early_exit_bits=20.0,
     pruning_ratio=1.25,
     copy_tries=64,
@@ -86,7 +86,7 @@ _EFFORT_7 = _EFFORT_6._replace(
 _EFFORT_8 = _EFFORT_7._replace(
     modes=5,
     chroma_modes=5,
-    first_transforms=MOST,
+    first_transforms=MOST_TRANSFORMS,
     early_exit_bits=16.0,
     pruning_ratio=1.3,
     copy_tries=128,
@@ -105,7 +105,7 @@ EFFORTS = (
     _EFFORT_9,
 )
 
-# The visual tuning trusts estimates, which halves its time for 0.6% of size.
+# The visual tuning prunes trials by their estimated cost, which halves its time for 0.6% of size.
 ESTIMATE_RATIOS = (0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.01, 1.02, 1.04)
 COLOUR_BITS = 4.0
 # Under this effort it takes short cuts that save another quarter of the time for 0.5%.
@@ -119,15 +119,15 @@ def effort_for(number: int, visual: bool, screen_content: bool) -> Effort:
     effort = effort._replace(estimate_ratio=ESTIMATE_RATIOS[number - 1], colour_bits=COLOUR_BITS)
     if number >= THOROUGH_EFFORT:
         return effort
-    effort = effort._replace(first_transforms=PLAIN, halves_along_grain=1)
+    effort = effort._replace(first_transforms=DCT_ONLY, one_binary_split=1)
     if screen_content:  # Binary splits and the other transforms earn it about 1%.
         return effort._replace(
-            max_binary_depth=0, modes=min(effort.modes, 2), last_transforms=PLAIN
+            max_binary_depth=0, modes=min(effort.modes, 2), last_transforms=DCT_ONLY
         )
     return effort._replace(early_exit_bits=max(effort.early_exit_bits, QUICK_EXIT_BITS))
 
 
 def survey_effort(visual: bool) -> Effort:
-    """Return that of the encode that counts copies."""
+    """Return the effort of the quick encode that counts how often each cell is copied."""
     effort = _EFFORT_1._replace(smallest=4)
     return effort._replace(tools=SKIPPING, estimate_ratio=1.0) if visual else effort

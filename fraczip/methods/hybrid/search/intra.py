@@ -25,7 +25,8 @@ from fraczip.native.simd import (
 )
 
 UNTRIED = np.float32(1e30)
-# Refining a direction seldom lowers its SATD by more, so one further behind planar is given up.
+# Refining seldom lowers a direction's SATD by more than this, so a direction that is further
+# behind planar is not refined.
 REFINEMENT_GAIN = 1.1
 
 

@@ -29,7 +29,7 @@ class Factor(NamedTuple):
 
 
 class Masking(NamedTuple):
-    """Values are in 8-bit levels."""
+    """Values are in 8-bit units."""
 
     fine: Factor  # Of the variance within about 1.5 pixels.
     coarse: Factor  # Of that of the cells' means, within about 4.
@@ -49,7 +49,7 @@ PHOTOGRAPH = Masking(
     chroma_weight=0.8,
     chroma_edges=Factor(-0.9, 40, 0),
 )
-# A letter's edge hides little, and a dark theme shows more.
+# The edges of letters mask little, and errors show more on a dark theme.
 SCREEN_CONTENT = PHOTOGRAPH._replace(
     fine=Factor(0.15, 2, 30), coarse=Factor(0.15, 8, 60), brightness=Factor(0.3, 40, 110)
 )

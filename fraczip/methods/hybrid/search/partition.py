@@ -62,8 +62,8 @@ def choose_node(
             continue
         if (
             split != QUARTERS
-            and effort.halves_along_grain
-            and _cuts_across_grain(search, block, split)
+            and effort.one_binary_split
+            and _is_unlikelier_split(search, block, split)
         ):
             continue
         if not forced:
@@ -104,7 +104,7 @@ def _worth_binary_split(
     return nodes <= UNSPLIT_QUARTERS or whole < search.effort.pruning_ratio * least
 
 
-def _cuts_across_grain(search: ModeSearch, block: Block, split: int) -> bool:
+def _is_unlikelier_split(search: ModeSearch, block: Block, split: int) -> bool:
     """Whether luma changes more along the cut than across it. Such a cut seldom wins."""
     across = down = splat(np.int32(0), 4)
     for y in range(block.y, block.y + block.height, 2):

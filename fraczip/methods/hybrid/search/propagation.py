@@ -26,7 +26,7 @@ WEIGHT_CLASSES = 2 ** (np.arange(17) / 2)
 EQUAL_WEIGHTS = np.zeros((0, 0, 2), np.float32)
 
 KEPT_ERROR = 0.3  # How much of its source's error is left in a copy that has a residual.
-DISCOUNT = 0.8  # An exponent: the real encode will not make quite the same copies.
+DISCOUNT = 0.8  # An exponent: it damps weights, as the real encode makes other copies.
 SUPERBLOCK_CELLS = SUPERBLOCK // CELL
 
 

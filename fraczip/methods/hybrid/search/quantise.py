@@ -35,7 +35,7 @@ from fraczip.native.simd import (
     total,
 )
 
-# What a doubled coefficient costs more, its effect on its neighbours' contexts included. By trial.
+# The extra bits when a coefficient doubles, with its effect on the neighbours' contexts. By trial.
 BITS_PER_OCTAVE = 3.5
 
 
@@ -55,16 +55,16 @@ def analyse(search: ModeSearch, block: Block, plane: int, transform: int, error:
 def _weigh(search: ModeSearch, block: Block, plane: int, error: float, lanes: Const) -> float:
     spectrum, (rows, columns) = search.tree.scratch.spectrum, coded_shape(block)
     factors = search.inverse_matrices[min(plane, 1), shape_number(block)]
-    plain = weighted = splat(np.float32(0), lanes)
+    unweighted = weighted = splat(np.float32(0), lanes)
     for y in range(rows):
         for x in range(0, columns, lanes):
             row = cast(load(spectrum, (y, x), lanes), np.float32)
             scaled = row * load(factors, (y, x), lanes)
             store(spectrum, (y, x), cast(rint(scaled), np.int32))
-            plain, weighted = plain + row * row, weighted + scaled * scaled
+            unweighted, weighted = unweighted + row * row, weighted + scaled * scaled
     result = total(weighted)
     if block.height == SUPERBLOCK:
-        result += max(error - total(plain), 0.0) * factors[31, 31] ** 2
+        result += max(error - total(unweighted), 0.0) * factors[31, 31] ** 2
     return result
 
 
@@ -82,7 +82,7 @@ def estimated_change(search: ModeSearch, count: int) -> float:
     for i in range(0, count, 8):
         values = cast(load(search.coefficients, i, 8), np.float32)
         squares = select(ramp(8) < count - i, values * values, 0) * (np.float32(1) / unit)
-        # A float's bits are its logarithm, in straight pieces.
+        # A float's bits are a piecewise linear logarithm.
         logarithms = cast(reinterpret(squares + 1, np.int32) - (127 << 23), np.float32)
         changes += logarithms * np.float32(2**-23) - squares
     return np.float64(total(changes) * unit)

@@ -73,7 +73,7 @@ class _Front:
 
 
 def code_as_wavefront(trees: list[CodingTree], new_search: NewSearch, earlier: Choices) -> Choices:
-    """Like `code_in_turn`, for trees of the visual tuning that copy no blocks."""
+    """Like `code_in_turn`, for trees with interleaved rows that copy no blocks."""
     height, width = trees[0].planes.shape[1:]
     count = -(-height // SUPERBLOCK)
     front = _Front(count, width)

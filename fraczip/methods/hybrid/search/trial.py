@@ -38,8 +38,8 @@ TRIAL_ORDER = np.array([DCT, *range(SECONDARY, TRANSFORM_COUNT), *range(DCT + 1,
 INFINITE_COST = 1e30
 CFL_GAIN = 0.5  # The part of CfL's gain that a residual would not have made anyway.
 LEAST_BITS = 8  # No residual is coded in fewer.
-# The trellis tells what levels take away from an error, and integer transforms make that wrong by
-# about a thousandth. For an error worth more than this many bits, what is left is measured.
+# The trellis gives the fall in distortion, which integer transforms make wrong by about a
+# thousandth. Where the distortion is worth more than this many bits, the block is decoded instead.
 LARGE_ERROR = 4000
 
 

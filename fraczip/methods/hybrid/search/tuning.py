@@ -1,4 +1,4 @@
-"""From a tuning, a λ and a tile's content to its header, and to the weights of its errors."""
+"""From the tools, a λ and a tile's content to its header, and to the weights of its errors."""
 
 import math
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from fraczip.methods.hybrid.search import masking
 from fraczip.methods.hybrid.search.effort import Effort
 from fraczip.methods.hybrid.search.masking import Masking
 from fraczip.methods.hybrid.state import MAX_STEP_CODE, MIN_STEP_CODE, TileHeader
+from fraczip.methods.hybrid.tools import PERCEPTUAL_QUANTISATION
 
 
 class Tuning(NamedTuple):
@@ -25,16 +26,14 @@ VISUAL_PHOTOGRAPH = Tuning(1.65, masking.PHOTOGRAPH, matrix_strength=8, step_map
 VISUAL_SCREEN_CONTENT = Tuning(1.8, masking.SCREEN_CONTENT, matrix_strength=3)
 
 
-def tuning_of(visual: int, screen_content: int) -> Tuning:
-    if not visual:
+def tuning_of(tools: int, screen_content: int) -> Tuning:
+    if not tools & PERCEPTUAL_QUANTISATION:
         return SQUARED_ERROR
     return VISUAL_SCREEN_CONTENT if screen_content else VISUAL_PHOTOGRAPH
 
 
-def header_for(
-    lam: float, effort: Effort, screen_content: bool, visual: bool = False
-) -> TileHeader:
-    tuning = tuning_of(visual, screen_content)
+def header_for(lam: float, effort: Effort, screen_content: bool, tools: int = 0) -> TileHeader:
+    tuning = tuning_of(tools, screen_content)
     step = tuning.step_per_sqrt_lambda * UNIT * math.sqrt(lam)
     return TileHeader(
         step_code=min(max(round(32 * math.log2(step)), MIN_STEP_CODE), MAX_STEP_CODE),
@@ -42,7 +41,7 @@ def header_for(
         block_copy=screen_content | effort.always_block_copy,
         screen_content=int(screen_content),
         step_offsets=0,
-        visual=int(visual),
+        tools=tools,
         matrix_strength=tuning.matrix_strength,
         step_map_scale=tuning.step_map_scale,
     )

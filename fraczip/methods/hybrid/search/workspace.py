@@ -78,7 +78,7 @@ class ModeSearch(NamedTuple):
     least_estimate: np.ndarray  # One number: the least estimated cost of the block's trials.
     best_levels: np.ndarray
     best_mode_info: np.ndarray
-    source_block: np.ndarray  # The block's luma, upright and transposed.
+    source_block: np.ndarray  # The block's luma, as it is and transposed.
     mode_costs: np.ndarray
     copies: np.ndarray  # Rows of (cost, down, right).
     colours: np.ndarray  # Rows of (count, three sums, key): a block's distinct colours.
