@@ -74,10 +74,14 @@ def decode(
     raw: bool = False,
     upscaler: str | None = None,
     max_pixels: int | None = None,
+    page: int = 0,
+    crop: tuple[int, int, int, int] | None = None,
 ) -> np.ndarray:
     """Return a .fzip file's pixels as uint8, of shape (h, w) or (h, w, 2 | 3 | 4).
 
     They are uint16 if, and only if, uint16 was encoded with `lossless=True`.
+
+    `page` counts from 0. `crop` is (x, y, width, height), and only the tiles under it are decoded.
 
     `scale` decodes at another size, and `upscaler` says how it enlarges: by a file's "maps", or
     by "similarity". `iterations` stops a method that iterates after that many steps, and `raw`
@@ -89,7 +93,14 @@ def decode(
     from fraczip.codec import decoder
 
     return decoder.decode(
-        data, scale=scale, iterations=iterations, raw=raw, upscaler=upscaler, max_pixels=max_pixels
+        data,
+        page=page,
+        scale=scale,
+        iterations=iterations,
+        raw=raw,
+        upscaler=upscaler,
+        crop=crop,
+        max_pixels=max_pixels,
     )
 
 
@@ -99,6 +110,8 @@ def info(data: bytes) -> dict[str, Any]:
     It checks the length and the checksum, and raises FormatError. It decodes nothing, except to
     count the constant pieces for `paper_bytes` in a small vvar file with `flat`.
     """
-    from fraczip.format import container
+    from fraczip.format.container import File
+    from fraczip.format.describe import describe
+    from fraczip.format.source import checked_bytes
 
-    return container.describe(data)
+    return describe(File(checked_bytes(data)))

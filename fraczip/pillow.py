@@ -11,6 +11,7 @@ from PIL import Image, ImageFile
 
 from fraczip.errors import FraczipError
 from fraczip.format import container
+from fraczip.format.limits import padded_pixels
 from fraczip.format.metadata import Metadata, from_chunks, to_chunks
 
 __all__: list[str] = []
@@ -60,7 +61,9 @@ class _Decoder(ImageFile.PyDecoder):
 
         with _as_file_error():
             # Image.open has applied Pillow's limit, which is the one that its callers set.
-            pixels = decoder.decode(self.args[0], max_pixels=self.state.xsize * self.state.ysize)
+            pixels = decoder.decode(
+                self.args[0], max_pixels=padded_pixels(self.state.xsize, self.state.ysize)
+            )
         if self.mode == _DEEP_GREY:
             pixels = pixels.astype("<u2", copy=False).view("u1")
         elif pixels.itemsize == 2:

@@ -22,10 +22,11 @@ import click
 import numpy as np
 from PIL import Image
 
+import fraczip
 from fraczip import FraczipError
 from fraczip.codec import decoder, encoder
 from fraczip.codec.options import make_options
-from fraczip.format import container, tiles
+from fraczip.format import container, items, page_item, tiles
 from fraczip.format.metadata import Metadata, from_chunks, to_chunks
 from fraczip.methods import METHODS, Parameter
 from fraczip.native import cache, threads
@@ -84,8 +85,10 @@ def _seed_file(dice: random.Random, method: str, index: int) -> bytes:
         pixels[..., -1] = np.clip(3 * pixels[..., 0].astype(int) - 200, 0, 255)
     varied = [p for p in METHODS[method].parameters if index > 1 and dice.random() < 0.35]
     params = {parameter.name: _any_value(dice, parameter) for parameter in varied}
+    tunings = METHODS[method].tunings
+    tune = tunings[(index + index // 2) % len(tunings)]
     quality = dice.choice((None, 10, 50, 90, 100))
-    options = make_options(method, dice.randint(1, 9), params, quality=quality)
+    options = make_options(method, dice.randint(1, 9), params, quality=quality, tune=tune)
     if METHODS[method].deep and index % 2 != index // 4 % 2:
         pixels = pixels * np.uint16(dice.choice((16, 200, 257))) + np.uint16(dice.randrange(2))
         pixels[::2, ::3] ^= dice.choice((0, 1, 255))
@@ -129,11 +132,11 @@ def _damage(dice: random.Random, data: bytes, donor: bytes) -> bytes:
 
 
 def _in_a_stream(dice: random.Random, data: bytes, others: Sequence[bytes]) -> bytes:
-    contents = container.read(data)
-    streams, index = list(contents.streams), dice.randrange(len(contents.streams))
+    page = container.read(data)
+    streams, index = list(page.streams), dice.randrange(len(page.streams))
     donor = dice.choice(container.read(dice.choice(others)).streams)
     streams[index] = _damage(dice, streams[index], donor)
-    return container.write(contents._replace(streams=streams))
+    return container.write(page._replace(streams=streams))
 
 
 def _in_the_shape(dice: random.Random, data: bytes, others: Sequence[bytes]) -> bytes:
@@ -148,51 +151,65 @@ def _in_the_shape(dice: random.Random, data: bytes, others: Sequence[bytes]) -> 
         tile_side=dice.choice((old.tile_side, tiles.ALIGNMENT, tiles.MAX_SIDE)),
         depth=dice.choice((old.depth, 8, 16)) if old.method.deep else old.depth,
     )
-    count = new.tile_count * (1 + new.has_alpha)
+    count = new.stream_count
     return container.write(new._replace(streams=(list(old.streams) * count)[:count]))
 
 
 def _in_the_parameters(dice: random.Random, data: bytes, others: Sequence[bytes]) -> bytes:
-    contents = container.read(dice.choice((data, _in_a_stream(dice, data, others))))
-    params = dict(contents.params)
-    for parameter in contents.method.parameters:
+    page = container.read(dice.choice((data, _in_a_stream(dice, data, others))))
+    params = dict(page.params)
+    for parameter in page.method.parameters:
         if dice.random() < 0.4:
             params[parameter.name] = dice.choice(
                 (None, parameter.parse(_any_value(dice, parameter)))
             )
-    return container.write(contents._replace(params=params))
+    return container.write(page._replace(params=params))
+
+
+def _in_the_tools(dice: random.Random, data: bytes, others: Sequence[bytes]) -> bytes:
+    page = container.read(data)
+    tools = frozenset(tool for tool in page.method.tools if dice.random() < 0.5)
+    return container.write(page._replace(tools=tools))
 
 
 def _in_the_header(dice: random.Random, data: bytes, others: Sequence[bytes]) -> bytes:
-    version, body = container.unseal(data)
-    end = len(body) - sum(map(len, container.read(data).streams))
+    item = page_item.write_page(container.read(data), takes_metadata=False)
+    fields, *streams = item.fields
     # The first byte stays, as it names the method.
-    return container.seal(
-        version, body[:1] + _damage(dice, body[1:end], dice.choice(others)) + body[end:]
-    )
+    damaged = [fields[:1], _damage(dice, fields[1:], dice.choice(others)), *streams]
+    return b"".join(items.serialise(item._replace(fields=damaged), True, container.PREFIX))
 
 
 def _unrepaired(dice: random.Random, data: bytes, others: Sequence[bytes]) -> bytes:
     return _damage(dice, data, dice.choice(others))
 
 
-MUTATIONS = (_in_a_stream, _in_the_shape, _in_the_parameters, _in_the_header, _unrepaired)
+MUTATIONS = (
+    _in_a_stream,
+    _in_the_shape,
+    _in_the_parameters,
+    _in_the_tools,
+    _in_the_header,
+    _unrepaired,
+)
 # Each mutation's share in percent. Most damage goes to the streams, which the kernels read.
-WEIGHTS = (64, 14, 10, 11, 1)
+WEIGHTS = (60, 13, 9, 5, 10, 3)
 
 
 def examine(case: Case) -> int:
     """Parse the file in every way that a command does, and return a checksum of its pixels."""
-    contents = container.read(case.data)
-    container.describe(case.data)
     with contextlib.suppress(FraczipError):
-        from_chunks(contents.chunks)
-    container.check_pixels(contents.width, contents.height, MAX_PIXELS)
-    if case.explained and find_spec(f"{contents.method.package}.explain"):
-        tile = tiles.grid(contents.height, contents.width, contents.tile_side)[0]
-        job = contents.decode_job(tile)
+        list(container.File(case.data, salvage=True).pages())
+    page = container.read(case.data)
+    fraczip.info(case.data)
+    with contextlib.suppress(FraczipError):
+        from_chunks(page.chunks)
+    page.check_size(MAX_PIXELS)
+    if case.explained and find_spec(f"{page.method.package}.explain"):
+        tile = page.grid()[0]
+        job = page.decode_job(tile)
         with contextlib.suppress(FraczipError):
-            contents.method.explain(contents.streams[0], job)
+            page.method.explain(page.streams[0], job)
     how: dict[str, Any] = {"scale": case.scale, "iterations": case.iterations}
     return zlib.crc32(decoder.decode(case.data, max_pixels=MAX_PIXELS, **how).tobytes())
 

@@ -127,6 +127,7 @@ def decode_picture(data: bytes, **decoder_options: Any) -> Picture:
     metadata = from_chunks(container.read(data).chunks)
     if (scale := decoder_options.get("scale", 1)) != 1:
         metadata = metadata._replace(resolution=scaled(metadata.resolution, scale), max_value=0)
+    decoder_options.pop("progress", None)
     return Picture(decoder.decode(data, **decoder_options), metadata)
 
 
@@ -157,11 +158,14 @@ def _with_changes(
     convert: Converter, decoder_options: dict[str, Any], stream: BinaryIO, progress: Progress
 ) -> Converted:
     from fraczip.codec import decoder
+    from fraczip.format import container
 
     data = files.read_fzip(stream)
     converted = convert(io.BytesIO(data), progress)
     options = {name: value for name, value in decoder_options.items() if name != "raw"}
-    converted.record["changes"] = [round(rms, 4) for rms in decoder.changes(data, **options)]
+    converted.record["changes"] = [
+        round(rms, 4) for rms in decoder.changes(container.read(data), decoder.Viewing(**options))
+    ]
     return converted
 
 
@@ -185,11 +189,17 @@ def _animate(
 
     progress.stage("iterating")
     data, max_pixels = files.read_fzip(stream), decoder_options["max_pixels"]
-    size = decoder.checked_size(container.read(data), decoder_options["scale"], max_pixels)
-    steps = shown_steps(decoder_options["iterations"], *size, max_pixels, "scale")
+    height, width = decoder.decoded_shape(container.read(data), decoder.Viewing(**decoder_options))[
+        :2
+    ]
+    steps = shown_steps(decoder_options["iterations"], width, height, max_pixels, "scale")
     smoothed = []  # If any steps are, it is the last ones.
     if has_labels and not decoder_options["raw"]:
-        smoothed = [*takewhile(lambda n: decoder.is_smoothed(data, n, max_pixels), steps[::-1])]
+        smoothed = [
+            *takewhile(
+                lambda n: decoder.is_smoothed(container.read(data), n, max_pixels), steps[::-1]
+            )
+        ]
 
     def frames() -> Iterator[tuple[str, Picture]]:
         for done, step in enumerate(steps, 1):

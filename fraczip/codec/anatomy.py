@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.format import container, tiles
-from fraczip.format.container import Contents
+from fraczip.format.page import Page
 from fraczip.methods.interface import Explanation
 from fraczip.native.threads import ordered_map
 
@@ -28,15 +28,15 @@ class Anatomy(NamedTuple):
 
 
 def dissect(data: bytes, max_pixels: int | None = None) -> Anatomy:
-    contents = container.read(data)
-    container.check_size(contents, max_pixels)
-    grid = tiles.grid(contents.height, contents.width, contents.tile_side)
-    kinds, edges = np.empty((2, contents.height, contents.width), np.uint8)
-    longest = max(range(len(grid)), key=lambda index: len(contents.streams[index]))
+    page = container.read(data)
+    page.check_size(max_pixels)
+    grid = page.grid()
+    kinds, edges = np.empty((2, page.height, page.width), np.uint8)
+    longest = max(range(len(grid)), key=lambda index: len(page.streams[index]))
 
     def explain(index: int) -> Explanation:
-        job = contents.decode_job(grid[index])
-        return contents.method.explain(contents.streams[index], job)
+        job = page.decode_job(grid[index])
+        return page.method.explain(page.streams[index], job)
 
     spent: dict[str, float] = {}
     areas, blocks = Counter[int](), 0
@@ -48,7 +48,7 @@ def dissect(data: bytes, max_pixels: int | None = None) -> Anatomy:
             spent[name] = spent.get(name, 0) + count
         if index == longest:
             legend, sheets = part.legend, part.sheets
-    spending = _file_spending(contents, len(data), spent)
+    spending = _file_spending(page, len(data), spent)
     by_kind = [areas[kind] for kind in range(len(legend))]
     return Anatomy(spending, legend, by_kind, blocks, kinds, edges, grid, sheets, longest)
 
@@ -58,11 +58,11 @@ def _edges(regions: np.ndarray) -> np.ndarray:
     return (above * np.uint8(TOP_EDGE)) | (beside * np.uint8(LEFT_EDGE))
 
 
-def _file_spending(contents: Contents, size: int, spent: Mapping[str, float]) -> dict[str, int]:
-    lengths = [len(stream) for stream in contents.streams]
-    parts = _apportion(spent, sum(lengths[: contents.tile_count]))
-    parts["alpha"] = sum(lengths[contents.tile_count :])
-    parts["metadata"] = sum(map(len, contents.chunks.values()))
+def _file_spending(page: Page, size: int, spent: Mapping[str, float]) -> dict[str, int]:
+    lengths = [len(stream) for stream in page.streams]
+    parts = _apportion(spent, sum(lengths[: page.tile_count]))
+    parts["alpha"] = sum(lengths[page.tile_count :])
+    parts["metadata"] = sum(map(len, page.chunks.values()))
     parts["header"] = parts.get("header", 0) + size - sum(parts.values())
     return {name: n for name, n in sorted(parts.items(), key=lambda part: -part[1]) if n}
 

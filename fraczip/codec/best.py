@@ -9,6 +9,7 @@ from fraczip.codec import decoder
 from fraczip.codec.options import FLOORS, Options, Target, make_options, tuning_for
 from fraczip.codec.rate_control import Attempt
 from fraczip.errors import TargetError
+from fraczip.format.limits import padded_pixels
 from fraczip.methods import DEFAULT_METHOD, METHODS
 from fraczip.methods.interface import VISUAL
 
@@ -69,7 +70,7 @@ def measured(pixels: np.ndarray, data: bytes) -> Attempt:
     from fraczip.dsp.distortion import psnr
     from fraczip.dsp.ssimulacra2 import ssimulacra2
 
-    decoded = decoder.decode(data, max_pixels=pixels.shape[0] * pixels.shape[1])
+    decoded = decoder.decode(data, max_pixels=padded_pixels(*pixels.shape[:2]))
     return Attempt(data, psnr(pixels, decoded), ssimulacra2(pixels, decoded))
 
 

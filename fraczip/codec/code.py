@@ -5,41 +5,40 @@ from collections.abc import Iterator
 
 from fraczip.errors import FraczipError
 from fraczip.format import container, tiles
-from fraczip.format.container import Contents
+from fraczip.format.describe import describe
+from fraczip.format.page import Page
 from fraczip.methods.interface import Origin, TileCode
 from fraczip.native.threads import ordered_map
 
 
-def _checked(data: bytes, max_pixels: int | None) -> tuple[Contents, list[tiles.Tile]]:
-    contents = container.read(data)
-    if not contents.method.has_code:
+def _checked(data: bytes, max_pixels: int | None) -> tuple[Page, list[tiles.Tile]]:
+    page = container.read(data)
+    if not page.method.has_code:
         raise FraczipError(
-            f"{contents.method.name} stores no fractal code; encode with a method that does, "
+            f"{page.method.name} stores no fractal code; encode with a method that does, "
             "such as block"
         )
-    container.check_pixels(contents.width, contents.height, max_pixels)
-    return contents, tiles.grid(contents.height, contents.width, contents.tile_side)
+    page.check_size(max_pixels)
+    return page, page.grid()
 
 
 def tile_codes(data: bytes, max_pixels: int | None = None) -> Iterator[tuple[tiles.Tile, TileCode]]:
-    contents, grid = _checked(data, max_pixels)
-    exporter = contents.method.exporter()
+    page, grid = _checked(data, max_pixels)
+    exporter = page.method.exporter()
 
     def export(work: tuple[tiles.Tile, bytes]) -> tuple[tiles.Tile, TileCode]:
         tile, stream = work
-        return tile, exporter.export(stream, contents.decode_job(tile), Origin(tile.left, tile.top))
+        return tile, exporter.export(stream, page.decode_job(tile), Origin(tile.left, tile.top))
 
-    return ordered_map(export, zip(grid, contents.streams, strict=False))
+    return ordered_map(export, zip(grid, page.streams, strict=False))
 
 
 def count_maps(data: bytes, max_pixels: int | None = None) -> list[int]:
     """Return the number of maps in each plane, or nothing if the code has no maps."""
-    contents, grid = _checked(data, max_pixels)
-    exporter = contents.method.exporter()
+    page, grid = _checked(data, max_pixels)
+    exporter = page.method.exporter()
     counts = ordered_map(
-        lambda index: exporter.count_maps(
-            contents.streams[index], contents.decode_job(grid[index])
-        ),
+        lambda index: exporter.count_maps(page.streams[index], page.decode_job(grid[index])),
         range(len(grid)),
     )
     return [sum(plane) for plane in zip(*counts, strict=True)]
@@ -53,7 +52,7 @@ def code_json(data: bytes, max_pixels: int | None = None) -> bytes:
         lines["tiles"].append(json.dumps({"rectangle": rectangle, **code.facts}).encode())
         if code.maps:
             lines["maps"].append(",\n".join(map(json.dumps, code.maps)).encode())
-    header = container.describe(data)
+    header = describe(container.File(data))
     head = {key: header[key] for key in ("method", "params", "width", "height")}
     head["planes"] = container.read(data).colours
     members = [json.dumps(head)[1:-1].encode()]

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fraczip.codec import best, decoder, lossless, quality, rate_control, review
+from fraczip.codec import best, lossless, quality, rate_control, review
 from fraczip.codec.options import BEST, LOSSLESS, Options, Target
+from fraczip.codec.tiles import View, colour_tiles
 from fraczip.dsp import distortion
 from fraczip.errors import UsageError
 from fraczip.format import alpha, container, tiles
+from fraczip.format.page import Page
 from fraczip.methods import METHODS
 from fraczip.methods.interface import LOSSLESS_LAMBDA, PSNR, EncodedTile, EncodeJob
 from fraczip.native import heap
@@ -41,7 +43,7 @@ def encode(
     progress: Progress | None = None,
     measure: bool = True,
 ) -> Encoded:
-    pixels = _checked(pixels, may_be_deep=options.target == LOSSLESS)
+    pixels = checked_pixels(pixels, may_be_deep=options.target == LOSSLESS)
     if options.target == LOSSLESS:
         in_full = partial(_at_finest, chunks=chunks or {}, progress=progress)
         on_trial = partial(_at_finest, chunks={}, progress=None)
@@ -58,7 +60,7 @@ def encode(
     image = _Image(pixels, options, chunks or {}, progress)
     kind, value = options.target
     area = image.pixels[..., 0].size
-    drafts = image.contents.method.drafts and not options.turns_papers_knob
+    drafts = image.page.method.drafts and not options.searches_paper_parameter
     if kind == "psnr":
         attempt = rate_control.fit_psnr(image.attempt, value, drafts, options.tune)
     elif kind == "ssimulacra2":
@@ -95,7 +97,7 @@ def ceiling(pixels: np.ndarray, target: Target) -> int:
     return int(round(min(value, 1e15), 6))  # Floats make 29 bytes into 28.999999999999996.
 
 
-def _checked(pixels: np.ndarray, may_be_deep: bool) -> np.ndarray:
+def checked_pixels(pixels: np.ndarray, may_be_deep: bool) -> np.ndarray:
     """Return the pixels as (height, width, channels)."""
     # As an array, a Pillow image's palette indices would pass for grey, and its CMYK for RGBA.
     mode = getattr(pixels, "mode", None) if hasattr(pixels, "getbands") else None
@@ -133,21 +135,22 @@ class _Image:
         method, (height, width, channels) = METHODS[options.method], pixels.shape
         side = options.tile_side or method.tile_side
         self.pixels, self.options, self.progress = pixels, options, progress
-        self.contents = container.Contents(
-            method, options.params, width, height, channels, side, chunks, (), options.tune
-        )._replace(depth=8 * pixels.itemsize)
+        self.page = Page(
+            method, options.params, width, height, channels, side, chunks, ()
+        )._replace(depth=8 * pixels.itemsize, alpha_coding=alpha.coding_for(method))
         self.tiles = tiles.grid(height, width, side)
         areas = accumulate((tile.height * tile.width for tile in self.tiles), initial=0)
         self.shares = list(pairwise(area / (height * width) for area in areas))
         self.memos: list[dict[str, Any]] = [{} for _ in self.tiles]
         self.alpha_streams = run_all(
-            lambda tile: alpha.encode_tile(pixels[tile.region][..., -1], method, options.effort),
-            self.tiles if self.contents.has_alpha else [],
+            lambda tile: alpha.encode_tile(pixels[tile.region][..., -1], self.page, options.effort),
+            self.tiles if self.page.has_alpha else [],
         )
 
     def fixed_bytes(self) -> int:
         """Return a size that no file of this image can be under."""
-        return len(container.write(self.contents._replace(streams=self.alpha_streams)))
+        streams = [b""] * len(self.tiles) + self.alpha_streams
+        return len(container.write(self.page._replace(streams=streams)))
 
     def attempt(self, request: rate_control.Probe) -> rate_control.Attempt:
         lam, tune = quality.tuning_at(request.lam, self.options.tune)
@@ -161,7 +164,8 @@ class _Image:
                 self.progress(len(results), len(self.tiles))
         streams = [coded.data for coded in results] + self.alpha_streams
         params, notices = review.record(options, self.tiles, results)
-        data = container.write(self.contents._replace(params=params, streams=streams, tune=tune))
+        tools = self.page.method.choose_tools(options.params, tune)
+        data = container.write(self.page._replace(params=params, streams=streams, tools=tools))
         if self.options.target.kind == "ssimulacra2":
             return best.measured(self.pixels, data)._replace(notices=notices)
         wants_psnr = self.options.target.kind == "psnr"
@@ -173,23 +177,23 @@ class _Image:
             heap.trim()
         errors = [
             distortion.squared_error(self.pixels[tile.region], colours)
-            for tile, colours in decoder.colour_tiles(container.read(data), decoder.View())
+            for tile, colours in colour_tiles(container.File(data).page(), View())
         ]
         return distortion.decibels(*map(sum, zip(*errors, strict=True)))
 
     def _options_at(self, lam: float) -> Options:
         """Under `paper`, a λ stands for a value of the paper's own parameter for the size."""
-        options, paper = self.options, self.contents.method.paper
-        if not (paper and options.turns_papers_knob):
+        options, paper = self.options, self.page.method.paper
+        if not (paper and options.searches_paper_parameter):
             return options
-        knob = paper.at_lambda(lam, self.tiles[0].height, self.tiles[0].width)
-        return options._replace(params={**options.params, **knob}, target=Target("params", lam))
+        setting = paper.at_lambda(lam, self.tiles[0].height, self.tiles[0].width)
+        return options._replace(params={**options.params, **setting}, target=Target("params", lam))
 
     def _tile(self, index: int, request: rate_control.Probe, options: Options) -> EncodedTile:
         pixels = self.pixels[self.tiles[index].region]
         lam, draft, anchor = request
-        colours = np.array(pixels[..., : self.contents.colours], order="C")
-        if self.contents.has_alpha and lam > LOSSLESS_LAMBDA:
+        colours = np.array(pixels[..., : self.page.colours], order="C")
+        if self.page.has_alpha and lam > LOSSLESS_LAMBDA:
             colours = alpha.fill_hidden(colours, pixels[..., -1])
         memo, share = self.memos[index], self.shares[index]
         has_target = options.target.kind != "params"
@@ -203,9 +207,9 @@ class _Image:
             draft,
             anchor,
             options.tune,
-            self.contents.method.choose_tools(options.params, options.tune),
+            self.page.method.choose_tools(options.params, options.tune),
         )
-        coded = self.contents.method.coder().encode_tile(colours, job)
+        coded = self.page.method.coder().encode_tile(colours, job)
 
         allowance = MEMO_BYTES * (share[1] - share[0]) + MEMO_BYTES_PER_PIXEL * pixels[..., 0].size
         if options.target.kind in ("quality", "params") or _array_bytes(memo) > allowance:

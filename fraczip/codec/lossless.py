@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fraczip.codec import decoder
 from fraczip.codec.options import BEST, Options, make_options
+from fraczip.codec.tiles import View, alpha_tiles, colour_tiles
 from fraczip.errors import FraczipError, TargetError
 from fraczip.format import container
 from fraczip.images.picture import strips
@@ -32,7 +32,7 @@ TRIAL_DOUBT = 100  # Bytes. A smaller lead tells nothing, as on a mosaic of blan
 # hybrid is exact only where its palettes hold every colour, and is some 25 times as slow as vvar.
 PALETTE_COLOURS, PALETTE_EFFORT = 32, 3
 
-# It codes pixels at the finest λ.
+# It codes pixels at the lowest λ.
 Encoder = Callable[[np.ndarray, Options], bytes]
 
 
@@ -89,7 +89,7 @@ def mosaic(pixels: np.ndarray, fewest: int = MIN_BLOCKS) -> np.ndarray:
 
 
 def sparseness(colours: np.ndarray, channels: int) -> float:
-    """Return in bits how much likelier a pixel's colour is than those one level from it.
+    """Return in bits how much likelier a pixel's colour is than those that differ from it by one.
 
     A predictor cannot gain from gaps between colours, as a palette or a coarse YCbCr leaves them.
     """
@@ -107,13 +107,13 @@ def sparseness(colours: np.ndarray, channels: int) -> float:
 
 def is_exact(pixels: np.ndarray, data: bytes) -> bool:
     """Compare the real decode tile by tile, which needs no second copy of the picture."""
-    contents = container.read(data)
+    page = container.File(data).page()
     return all(
-        np.array_equal(pixels[tile.region][..., : contents.colours], colours)
-        for tile, colours in decoder.colour_tiles(contents, decoder.View())
+        np.array_equal(pixels[tile.region][..., : page.colours], colours)
+        for tile, colours in colour_tiles(page, View())
     ) and all(
         np.array_equal(pixels[tile.region][..., -1], plane)
-        for tile, plane in decoder.alpha_tiles(contents)
+        for tile, plane in alpha_tiles(page, View())
     )
 
 
@@ -144,7 +144,7 @@ def _may_be_drawn(sample: np.ndarray) -> bool:
 
 
 def _has_colour_gaps(pixels: np.ndarray) -> bool:
-    """Gaps show only once colours recur, so this takes the largest mosaic at every size."""
+    """Unused colours show only in a large sample, so the largest mosaic is always taken."""
     channels = 1 if pixels.shape[2] < 3 else 3
     return sparseness(_packed(mosaic(pixels, MAX_BLOCKS)), channels) >= SPARSE_BITS
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fraczip.errors import UsageError
-from fraczip.format.container import MAX_PIXELS
+from fraczip.format.limits import MAX_PIXELS
 from fraczip.methods import DEFAULT_METHOD, METHODS
 from fraczip.methods.interface import PSNR, TUNINGS, VISUAL, Value
 
@@ -41,7 +41,7 @@ class Options(NamedTuple):
     given: frozenset[str] = frozenset()  # The parameters that the user named.
 
     @property
-    def turns_papers_knob(self) -> bool:
+    def searches_paper_parameter(self) -> bool:
         """Whether the target is met by the paper's own parameter for the size, in place of λ."""
         if not self.params.get("paper") or self.target.kind == "params":
             return False
@@ -150,6 +150,10 @@ def number_in(name: str, value: Any, low: float, high: float, whole: bool = Fals
         given = " ".join(reprlib.repr(value).split())  # An array's has many lines.
         raise UsageError(f"`{name}` must be a {noun} {bounds}, not {given}")
     return number
+
+
+def whole_or_none(name: str, value: object, low: int, high: float = math.inf) -> int | None:
+    return None if value is None else int(number_in(name, value, low, high, whole=True))
 
 
 def _check_exact(method: str, params: Mapping[str, object], tune: object) -> None:

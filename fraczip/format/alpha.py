@@ -4,8 +4,8 @@ Most alpha is flat, so a sample is first compared with likely values, at one fla
 prediction, a second neighbour, clear and opaque. Only if it is none of them is its residual coded.
 The flags' context is the pattern of equal neighbours.
 
-That suits masks of 8 bits. A method that is `deep` may code a tile's alpha as a grey picture
-instead, and a first byte then says which was done.
+That suits masks of 8 bits. With `AlphaCoding.BY_TILE`, a tile's alpha may instead be a grey picture
+of the page's method, and a first byte says which it is.
 """
 
 import numpy as np
@@ -14,7 +14,9 @@ from fraczip.dsp.planes import median_prediction
 from fraczip.entropy.binarisation import SIGNED_CONTEXTS, code_signed
 from fraczip.entropy.coder import Coder, code_bit, new_models, new_reader, write_stream
 from fraczip.errors import DAMAGED_BODY, FormatError
-from fraczip.methods.interface import LOSSLESS_LAMBDA, DecodeJob, EncodeJob, Method
+from fraczip.format.page import AlphaCoding, Page
+from fraczip.format.tiles import Tile
+from fraczip.methods.interface import LOSSLESS_LAMBDA, EncodeJob, Method
 from fraczip.native import kernel
 from fraczip.native.simd import as_int, bit_length
 
@@ -28,29 +30,33 @@ BORDER = 2  # So many zeros surround the plane, so that every pixel has all its 
 
 AS_MASK, AS_PICTURE = b"\0", b"\1"
 WIDEN = 257  # From 8 bits to 16.
-PLAIN_MASK_BPP = 0.02  # Alpha that costs less as a mask is not also tried as a picture.
+CHEAP_MASK_BPP = 0.02  # Alpha that costs less as a mask is not also tried as a picture.
 
 
-def encode_tile(alpha: np.ndarray, method: Method, effort: int) -> bytes:
-    if not method.deep:
+def coding_for(method: Method) -> AlphaCoding:
+    return AlphaCoding.BY_TILE if method.deep else AlphaCoding.MASK
+
+
+def encode_tile(alpha: np.ndarray, page: Page, effort: int) -> bytes:
+    if page.alpha_coding == AlphaCoding.MASK:
         return encode(alpha)
-    streams = []
+    method, streams = page.method, []
     narrow = alpha.astype(np.uint8)
     if alpha.itemsize == 1 or np.array_equal(narrow * np.uint16(WIDEN), alpha):
         streams.append(AS_MASK + encode(narrow))
-    if not streams or 8 * len(streams[0]) > PLAIN_MASK_BPP * alpha.size:
+    if not streams or 8 * len(streams[0]) > CHEAP_MASK_BPP * alpha.size:
         job = EncodeJob(method.resolve({}, effort), effort, LOSSLESS_LAMBDA, True, (0, 1), {})
         picture = np.array(alpha[..., None], order="C")
         streams.append(AS_PICTURE + method.coder().encode_tile(picture, job).data)
     return min(streams, key=len)
 
 
-def decode_tile(data: bytes, method: Method, job: DecodeJob) -> np.ndarray:
-    """`job` is that of the tile's colours."""
-    if not method.deep:
+def decode_tile(data: bytes, page: Page, tile: Tile) -> np.ndarray:
+    job = page.decode_job(tile)
+    if page.alpha_coding == AlphaCoding.MASK:
         return decode(data, job.height, job.width)
     if data.startswith(AS_PICTURE):
-        return method.coder().decode_tile(data[1:], job._replace(colours=1))[0]
+        return page.method.coder().decode_tile(data[1:], job._replace(colours=1))[0]
     if not data.startswith(AS_MASK):
         raise FormatError(DAMAGED_BODY)
     mask = decode(data[1:], job.height, job.width)

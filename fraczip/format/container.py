@@ -1,321 +1,183 @@
-"""The .fzip file around the methods' streams, as docs/spec/container.md specifies.
+"""A .fzip file: pages, metadata and payloads, as docs/spec/container.md specifies.
 
-A file is the magic, a version, a length, a body and a CRC. The body holds the header, the chunks
-and the tiles' streams. This module imports no NumPy, so that `fraczip info` starts quickly.
+Every format version is read, and the newest is written. Nothing in this folder but `alpha` imports
+NumPy, so that `fraczip info` starts quickly.
 """
 
-import enum
-import math
-import zlib
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import BinaryIO, NamedTuple
 
-from fraczip.errors import FormatError, FraczipError, UsageError
-from fraczip.format import tiles
-from fraczip.methods import METHODS
-from fraczip.methods.interface import (
-    MAX_LIST,
-    PSNR,
-    TUNINGS,
-    DecodeJob,
-    Method,
-    Parameter,
-    Params,
-    Value,
+from fraczip.errors import FormatError, FraczipError
+from fraczip.format import items, limits, page_item, single_page
+from fraczip.format.items import Item, NewItem
+from fraczip.format.limits import MAX_PIXELS, check_pixels
+from fraczip.format.metadata import Chunk
+from fraczip.format.page import Page
+from fraczip.format.source import (
+    BAD_CHECKSUM,
+    BAD_HEADER,
+    CUT_HEADER,
+    UPGRADE,
+    Cursor,
+    LazyStreams,
+    Source,
+    Span,
+    checked_bytes,
+    varints,
 )
 
+__all__ = ["MAX_PIXELS", "Chunk", "check_pixels"]
+
 MAGIC = b"FZIP"
-NEWEST_VERSION = 2
-MAX_PIXELS = 300_000_000
-MAX_INSPECTED_PIXELS = 1 << 22  # `describe` reads no stream of a larger picture, to stay quick.
-FREE_PADDING = 1 << 16  # Up to so many padded pixels, a picture counts only its own.
-CRC_BYTES = 4
-FIRST_REQUIRED_CHUNK = 64  # A reader skips unknown chunks below this, and refuses the others.
-
-INTEGER, WORD, LIST, THOUSANDTHS = range(4)  # The low two bits of a parameter's value.
-
-UPGRADE = "upgrade fraczip to read it"
-BAD_HEADER = "the file is damaged: its header is not valid"
+VERSION = 3
+PREFIX = MAGIC + varints([VERSION])
+# A longer chunk goes into an item of metadata, where its damage spares the page's header, and where
+# the next pages can share it.
+MAX_HEADER_CHUNK = 64
+MAX_ITEMS = 4 * limits.MAX_PAGES
 
 
-class Chunk(enum.IntEnum):
-    ICC = 1
-    SRGB = 2
-    GAMMA = 3
-    CHROMATICITIES = 4
-    CICP = 5
-    EXIF = 6
-    XMP = 7
-    RESOLUTION = 8
-    MAX_VALUE = 9
+class Payload(NamedTuple):
+    """Data that is no page of pixels. Its kind says what the fields and the parts mean."""
+
+    kind: int
+    fields: bytes
+    parts: Sequence[bytes] = ()
 
 
-class Contents(NamedTuple):
-    method: Method
-    params: Params
-    width: int
-    height: int
-    channels: int
-    tile_side: int
-    chunks: Mapping[int, bytes]
-    streams: Sequence[bytes]  # Each tile has one. With alpha, each tile's alpha stream follows.
-    tune: str = PSNR
-    depth: int = 8  # Bits in a sample: 16 only for a method that is `deep`.
+class File:
+    """A file whose checksums have been checked. A page's streams are read when they are needed.
+
+    Damage raises FormatError. With `salvage` it is listed in `damage` instead.
+    """
+
+    def __init__(self, data: bytes | BinaryIO, salvage: bool = False) -> None:
+        self._source = source = Source(data)
+        self.size = source.size
+        self.version, start = _read_version(source)
+        self.damage: list[str] = []
+        self.unknown_items = 0  # So many were skipped, as a later version wrote them.
+        self._pages: list[tuple[Item, Item | None]] = []  # Each with the last item of metadata.
+        self._payloads: list[Item] = []
+        damage = self.damage if salvage else None
+        if self.version < VERSION:
+            self._add([Item(items.PAGE, single_page.find_body(source, start, damage))])
+        else:
+            self._add(items.scan(source, start, damage))
+
+    def _add(self, found: Iterable[Item]) -> None:
+        metadata = None
+        for count, item in enumerate(found):
+            if count >= MAX_ITEMS:
+                raise FormatError(BAD_HEADER)
+            if item.kind == items.METADATA:
+                metadata = item
+            elif item.kind == items.PAYLOAD:
+                self._payloads.append(item)
+            elif item.kind == items.PAGE or item.is_lost:
+                self._pages.append((item, metadata))
+                limits.check_page_count(self.page_count)
+            elif item.kind >= items.FIRST_OPTIONAL_KIND:
+                self.unknown_items += 1
+            else:
+                raise FormatError(
+                    f"the file has an item of the unknown kind {item.kind}; {UPGRADE}"
+                )
 
     @property
-    def colours(self) -> int:
-        return 1 if self.channels < 3 else 3
+    def page_count(self) -> int:
+        return len(self._pages)
 
-    @property
-    def dtype(self) -> str:
-        return f"uint{self.depth}"
+    def is_lost(self, index: int) -> bool:
+        """Return whether nothing can be salvaged of a page."""
+        return self._pages[index][0].is_lost
 
-    @property
-    def has_alpha(self) -> bool:
-        return self.channels % 2 == 0
+    def page(self, index: int = 0) -> Page:
+        if not self._pages:
+            raise FormatError(self.damage[0] if self.damage else "the file holds no picture")
+        check_page_number(index, self.page_count)
+        item, metadata = self._pages[index]
+        if self.version < VERSION:
+            return single_page.read_page(self._source, item.fields, self.version)
+        if item.is_lost:
+            raise FormatError(f"{self.damage[0]}; nothing of page {index} is whole")
+        page, takes_metadata = page_item.read_page(self._source, item)
+        if not takes_metadata:
+            return page
+        if metadata and not metadata.is_lost:
+            shared = page_item.read_metadata(self._source, metadata)
+            return page._replace(chunks=shared | dict(page.chunks))
+        if not self.damage:
+            raise FormatError(BAD_HEADER)
+        if (lack := "its colour profile or other metadata is damaged") not in self.damage:
+            self.damage.append(lack)
+        return page
 
-    @property
-    def tile_count(self) -> int:
-        rows, columns = (tiles.count_along(n, self.tile_side) for n in (self.height, self.width))
-        return rows * columns
+    def pages(self) -> Iterator[Page]:
+        return map(self.page, range(self.page_count))
 
-    @property
-    def version(self) -> int:
-        """The oldest format version that can hold this, so that the most readers open it."""
-        values = ((p, self.params.get(p.name)) for p in self.method.parameters)
-        needs = (parameter.version_for(value) for parameter, value in values if value is not None)
-        return max(self.method.since, 1 if self.tune == PSNR else 2, *needs)
-
-    def decode_job(self, tile: tiles.Tile) -> DecodeJob:
-        """Return the job of a tile's plain decode."""
-        tools = self.method.released_tunings[self.tune]
-        return DecodeJob(
-            tile.height, tile.width, self.colours, self.params, tools=tools, depth=self.depth
-        )
-
-
-def check_pixels(width: int, height: int, max_pixels: int | None = None) -> None:
-    limit = MAX_PIXELS if max_pixels is None else max_pixels
-    if width * height > limit:
-        raise FraczipError(
-            f"{width}x{height} is over the limit of {limit:,} pixels; raise it with `max_pixels`"
-        )
-    padded = _padded_pixels(width, height)
-    if padded > max(limit, FREE_PADDING):
-        raise FraczipError(
-            f"{width}x{height} is padded to {padded:,} pixels, which is over the limit of "
-            f"{limit:,}; raise it with `max_pixels`"
-        )
+    def payloads(self) -> Iterator[Payload]:
+        for item in self._payloads:
+            if item.is_lost or item.damaged_parts:
+                raise FormatError(BAD_CHECKSUM)
+            cursor = Cursor(self._source, item.fields)
+            kind, fields = cursor.number(), self._source.read(cursor.rest())
+            yield Payload(kind, fields, LazyStreams(self._source, item.parts))
 
 
-def _padded_pixels(width: int, height: int) -> int:
-    """Coders work on whole blocks with margins, so a sliver costs far more than its area."""
-    return max(width, tiles.ALIGNMENT) * max(height, tiles.ALIGNMENT)
+def check_page_number(index: int, count: int) -> None:
+    if index >= count:
+        has = "only page 0" if count == 1 else f"pages 0 to {count - 1}"
+        raise FraczipError(f"there is no page {index}; it has {has}")
 
 
-def check_size(contents: Contents, max_pixels: int | None) -> None:
-    """Refuse, before anything is allocated, a file that would take too much memory to decode."""
-    check_pixels(contents.width, contents.height, max_pixels)
-    most = tiles.longest_side(contents.method.tile_side)
-    for tile in tiles.grid(contents.height, contents.width, contents.tile_side):
-        if max(tile.width, tile.height) > most:
-            raise FormatError(
-                f"the file is damaged: it has a tile of {tile.width}x{tile.height}, "
-                f"and those of {contents.method.name} are at most {most} pixels a side"
-            )
-
-
-def write(contents: Contents) -> bytes:
-    values = [contents.params.get(parameter.name) for parameter in contents.method.parameters]
-    header = [
-        contents.method.number,
-        (contents.depth << 2) | (contents.channels - 1),
-        contents.width,
-        contents.height,
-        contents.tile_side // tiles.ALIGNMENT,
-        *([TUNINGS.index(contents.tune)] if contents.version >= 2 else []),
-        sum(1 << index for index, value in enumerate(values) if value is not None),
-    ]
-    for parameter, value in zip(contents.method.parameters, values, strict=True):
-        header += [] if value is None else _value_numbers(parameter, value)
-    parts = [_varints([*header, len(contents.chunks)])]
-    for kind, payload in sorted(contents.chunks.items()):
-        parts += [_varints([kind, len(payload)]), payload]
-    parts += [_varints(map(len, contents.streams[:-1])), *contents.streams]
-    return seal(contents.version, *parts)
-
-
-def seal(version: int, *body: bytes) -> bytes:
-    """Return a whole file: the body's parts between the magic, version and length, and the CRC."""
-    parts, crc = [MAGIC, _varints([version, sum(map(len, body))]), *body], 0
-    for part in parts:  # An exact file is nearly as large as its picture, so it is copied once.
-        crc = zlib.crc32(part, crc)
-    return b"".join([*parts, crc.to_bytes(CRC_BYTES, "little")])
-
-
-def unseal(data: bytes) -> tuple[int, bytes]:
-    """Return the version and the body of a file that is ours, whole and unaltered."""
-    if not isinstance(data, bytes | bytearray | memoryview):
-        raise UsageError(f"expected the bytes of a .fzip file, not {type(data).__name__}")
-    data = bytes(data)
-    if not data:
+def _read_version(source: Source) -> tuple[int, int]:
+    """Return the format version, and where the bytes after it start."""
+    if not source.size:
         raise FormatError("the file is empty")
-    if not MAGIC.startswith(data[: len(MAGIC)]):
+    if not MAGIC.startswith(source.read(Span(0, len(MAGIC)))):
         raise FormatError("this is not a .fzip file")
-    cursor = _Cursor(data, "the file is cut off inside its header")
-    cursor.take(len(MAGIC))
-    if (version := cursor.number()) > NEWEST_VERSION:
+    cursor = Cursor(source, Span(len(MAGIC), source.size), CUT_HEADER)
+    if (version := cursor.number()) > VERSION:
         raise FormatError(f"the file has the newer format version {version}; {UPGRADE}")
-    length = cursor.number()
-    whole = cursor.position + length + CRC_BYTES
-    if len(data) < whole:
-        raise FormatError(f"the file is cut off: it has {len(data)} of its {whole} bytes")
-    stored = int.from_bytes(data[whole - CRC_BYTES : whole], "little")
-    if zlib.crc32(memoryview(data)[: whole - CRC_BYTES]) != stored or version == 0:
-        raise FormatError("the file is damaged: its checksum does not match")
-    if len(data) > whole:
-        raise FormatError(f"the file is damaged: {len(data) - whole} bytes follow its end")
-    return version, cursor.take(length)
+    if version == 0:
+        raise FormatError(BAD_CHECKSUM)
+    return version, cursor.position
 
 
-def read(data: bytes) -> Contents:
-    return _read_body(*unseal(data))
+def serialise(contents: Iterable[Page | Payload]) -> Iterator[bytes]:
+    """Yield the bytes of a file in one pass. It looks one item ahead, to mark the last."""
+    prefix, waiting = PREFIX, None
+    for item in _new_items(contents):
+        if waiting:
+            yield from items.serialise(waiting, False, prefix)
+            prefix = b""
+        waiting = item
+    if waiting is None:
+        raise FraczipError("a file needs at least one page")
+    yield from items.serialise(waiting, True, prefix)
 
 
-def _read_body(version: int, body: bytes) -> Contents:
-    cursor = _Cursor(body, BAD_HEADER)
-    number, layout, width, height, tile_units = (cursor.number() for _ in range(5))
-    method = next((m for m in METHODS.values() if m.number == number), None)
-    if method is None:
-        raise FormatError(f"the file uses the unknown method {number}; {UPGRADE}")
-    if (depth := layout >> 2) not in ((8, 16) if method.deep else (8,)):
-        raise FormatError(f"the file has {depth} bits per sample; {UPGRADE}")
-    tile_side = tile_units * tiles.ALIGNMENT
-    if not (width and height and 0 < tile_side <= tiles.MAX_SIDE and version >= method.since):
-        raise FormatError(BAD_HEADER)
-    tune = _read_tuning(cursor, method) if version >= 2 else PSNR
-    params = _read_params(cursor, method)
-    chunks = _read_chunks(cursor)
-    contents = Contents(
-        method, params, width, height, (layout & 3) + 1, tile_side, chunks, (), tune, depth
-    )
-    # Each length takes a byte, so a false count runs out of data and not out of memory.
-    stream_count = contents.tile_count * (2 if contents.has_alpha else 1)
-    lengths = [cursor.number() for _ in range(stream_count - 1)]
-    streams = [cursor.take(length) for length in lengths]
-    return contents._replace(streams=[*streams, cursor.data[cursor.position :]])
+def _new_items(contents: Iterable[Page | Payload]) -> Iterator[NewItem]:
+    written: Mapping[int, bytes] = {}
+    page_count = 0
+    for entry in contents:
+        if isinstance(entry, Payload):
+            yield NewItem(items.PAYLOAD, [varints([entry.kind]), entry.fields], entry.parts)
+            continue
+        limits.check_page_count(page_count := page_count + 1)
+        long = {kind: data for kind, data in entry.chunks.items() if len(data) > MAX_HEADER_CHUNK}
+        if long and long != written:
+            yield page_item.write_metadata(written := long)
+        short = {kind: data for kind, data in entry.chunks.items() if kind not in long}
+        yield page_item.write_page(entry._replace(chunks=short), bool(long))
 
 
-def describe(data: bytes) -> dict[str, Any]:
-    """Return the record of `fraczip.info`."""
-    version, body = unseal(data)
-    contents = _read_body(version, body)
-    pixels = contents.width * contents.height
-    given = {name: value for name, value in contents.params.items() if value is not None}
-    facts = {
-        "format_version": version,
-        "method": contents.method.name,
-        "tune": contents.tune,
-        "params": {name: list(v) if isinstance(v, tuple) else v for name, v in given.items()},
-        "width": contents.width,
-        "height": contents.height,
-        "channels": contents.channels,
-        "bit_depth": contents.depth,
-        "tiles": contents.tile_count,
-        "bytes": len(data),
-        "bpp": 8 * len(data) / pixels,
-        "ratio": pixels * contents.channels * (contents.depth // 8) / len(data),
-    }
-    if measure := contents.method.paper_bytes:
-        grid = tiles.grid(contents.height, contents.width, contents.tile_side)
-        is_small = _padded_pixels(contents.width, contents.height) <= MAX_INSPECTED_PIXELS
-        sizes = [
-            measure(stream if is_small else None, contents.decode_job(tile))
-            for tile, stream in zip(grid, contents.streams, strict=False)
-        ]
-        if None not in sizes:
-            facts["paper_bytes"] = math.ceil(sum(filter(None, sizes)))
-    facts["metadata"] = [chunk.name.lower() for chunk in Chunk if chunk in contents.chunks]
-    return facts
+def read(data: bytes) -> Page:
+    """Return the first page of a file in memory."""
+    page = File(checked_bytes(data)).page()
+    return page._replace(streams=list(page.streams))
 
 
-def _varints(numbers: Iterable[int]) -> bytes:
-    out = bytearray()
-    for number in numbers:
-        while number > 127:
-            out.append((number & 127) | 128)
-            number >>= 7
-        out.append(number)
-    return bytes(out)
-
-
-class _Cursor:
-    def __init__(self, data: bytes, overrun_message: str) -> None:
-        self.data, self.position, self.overrun_message = data, 0, overrun_message
-
-    def take(self, count: int) -> bytes:
-        if self.position + count > len(self.data):
-            raise FormatError(self.overrun_message)
-        self.position += count
-        return self.data[self.position - count : self.position]
-
-    def number(self) -> int:
-        number = 0
-        for shift in range(0, 63, 7):
-            byte = self.take(1)[0]
-            number |= (byte & 127) << shift
-            if byte < 128:
-                return number
-        raise FormatError(BAD_HEADER)
-
-
-def _value_numbers(parameter: Parameter, value: Value) -> list[int]:
-    if isinstance(value, str):
-        return [(parameter.words.index(value) << 2) | WORD]
-    if isinstance(value, tuple):
-        return [(len(value) << 2) | LIST, *value]
-    if isinstance(value, float):
-        return [(round(value * 1000) << 2) | THOUSANDTHS]
-    return [(value << 2) | INTEGER]
-
-
-def _read_value(cursor: _Cursor, parameter: Parameter) -> Value:
-    number, form = divmod(cursor.number(), 4)
-    value: Value = number / 1000 if form == THOUSANDTHS else number
-    if form == WORD and number < len(parameter.words):
-        value = parameter.words[number]
-    elif form == LIST and number <= MAX_LIST:
-        value = tuple(cursor.number() for _ in range(number))
-    elif form in (WORD, LIST):
-        raise FormatError(BAD_HEADER)
-    try:
-        return parameter.parse(value)
-    except UsageError:
-        raise FormatError(BAD_HEADER) from None
-
-
-def _read_tuning(cursor: _Cursor, method: Method) -> str:
-    number = cursor.number()
-    if number >= len(TUNINGS) or TUNINGS[number] not in method.tunings:
-        raise FormatError(f"the file has the unknown tuning {number} of {method.name}; {UPGRADE}")
-    return TUNINGS[number]
-
-
-def _read_params(cursor: _Cursor, method: Method) -> Params:
-    present = cursor.number()
-    if present >> len(method.parameters):
-        raise FormatError(f"the file has an unknown parameter of {method.name}; {UPGRADE}")
-    return {
-        parameter.name: _read_value(cursor, parameter) if (present >> index) & 1 else None
-        for index, parameter in enumerate(method.parameters)
-    }
-
-
-def _read_chunks(cursor: _Cursor) -> dict[int, bytes]:
-    chunks = {}
-    for _ in range(cursor.number()):
-        kind = cursor.number()
-        if kind >= FIRST_REQUIRED_CHUNK:
-            raise FormatError(f"the file needs the unknown chunk {kind}; {UPGRADE}")
-        chunks[kind] = cursor.take(cursor.number())
-    return chunks
+def write(*contents: Page | Payload) -> bytes:
+    return b"".join(serialise(contents))

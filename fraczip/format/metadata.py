@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import math
 import struct
 import zlib
@@ -9,11 +10,22 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fraczip.errors import FormatError, FraczipError
-from fraczip.format.container import Chunk
 
 # The largest profile that a JPEG can carry is just under this; printers' profiles reach 3 MB.
 MAX_BYTES = 16 << 20
 _RAW_DEFLATE = -15  # It omits zlib's header and checksum, as the container has its own CRC.
+
+
+class Chunk(enum.IntEnum):
+    ICC = 1
+    SRGB = 2
+    GAMMA = 3
+    CHROMATICITIES = 4
+    CICP = 5
+    EXIF = 6
+    XMP = 7
+    RESOLUTION = 8
+    MAX_VALUE = 9
 
 
 class Resolution(NamedTuple):

@@ -14,11 +14,39 @@ class Tile(NamedTuple):
     width: int
 
     @property
+    def bottom(self) -> int:
+        return self.top + self.height
+
+    @property
+    def right(self) -> int:
+        return self.left + self.width
+
+    @property
     def region(self) -> tuple[slice, slice]:
-        return slice(self.top, self.top + self.height), slice(self.left, self.left + self.width)
+        return slice(self.top, self.bottom), slice(self.left, self.right)
 
     def zoomed(self, zoom: int) -> "Tile":
         return Tile(*(zoom * length for length in self))
+
+    def grown(self, margin: int) -> "Tile":
+        top, left, height, width = self
+        return Tile(top - margin, left - margin, height + 2 * margin, width + 2 * margin)
+
+    def relative_to(self, other: "Tile") -> "Tile":
+        return self._replace(top=self.top - other.top, left=self.left - other.left)
+
+    def overlap(self, other: "Tile") -> "Tile | None":
+        top, left = max(self.top, other.top), max(self.left, other.left)
+        bottom, right = min(self.bottom, other.bottom), min(self.right, other.right)
+        return (
+            Tile(top, left, bottom - top, right - left) if top < bottom and left < right else None
+        )
+
+    def joined(self, other: "Tile") -> "Tile":
+        """Return the smallest rectangle that holds both."""
+        top, left = min(self.top, other.top), min(self.left, other.left)
+        bottom, right = max(self.bottom, other.bottom), max(self.right, other.right)
+        return Tile(top, left, bottom - top, right - left)
 
 
 def count_along(length: int, side: int) -> int:

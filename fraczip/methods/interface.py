@@ -39,11 +39,6 @@ class Parameter(NamedTuple):
     by_effort: tuple[Value, ...] = ()  # Instead of `default`: one for each effort from 1 to 9.
     unset: str = "chosen by the encoder"  # What None means, for people.
     settles_size: bool = False  # Whether giving it stands in for the default quality.
-    since: int = 1  # The format version that a file needs if it holds this parameter.
-    late_words: tuple[str, ...] = ()  # Those of the `words` that need version 2.
-
-    def version_for(self, value: Value) -> int:
-        return max(self.since, 2 if value in self.late_words else 1)
 
     @property
     def valid(self) -> str:
@@ -277,7 +272,7 @@ class Method(NamedTuple):
         if self.paper and parsed.get("paper"):
             values |= self.paper.settings
         values |= parsed
-        if values.get("paper") is False:  # A file that records it would need version 2.
+        if values.get("paper") is False:  # The header need not record it.
             values["paper"] = None
         if "min_range" in known and "max_range" in known:
             _order_ranges(values, given)

@@ -13,7 +13,6 @@ PAPER = Parameter(
     "Follow the paper, with none of our additions; the same as --paper",
     bool,
     unset="false",
-    since=2,
 )
 # With this, the default quality's λ of 46 gives about the tolerance of 8 that is usual.
 TOLERANCE_PER_ROOT_LAMBDA = 1.2

@@ -14,6 +14,7 @@ import fraczip
 from fraczip.codec import decoder
 from fraczip.codec.scaling import rescale
 from fraczip.dsp.distortion import psnr
+from fraczip.format import container
 from fraczip.images import animation
 from fraczip.methods import METHODS
 
@@ -88,7 +89,7 @@ def test_frames_carry_their_step(monkeypatch, flags, last):
     for step, frame in enumerate(frames):
         expected = fraczip.decode(data, iterations=step, raw=bool(flags))
         assert_array_equal(frame[:-13], expected[:-13])
-    assert not decoder.is_smoothed(packed("block"), 16)
+    assert not decoder.is_smoothed(container.read(packed("block")), 16)
 
 
 @pytest.mark.parametrize("method", ITERATING)

@@ -60,7 +60,7 @@ def test_16_bits_in_any_form_give_one_file():
     for form in (pixels.astype(">u2"), np.asfortranarray(pixels), Image.fromarray(pixels)):
         assert fraczip.encode(form, lossless=True, method="best") == data
     header = fraczip.info(data)
-    assert (header["bit_depth"], header["format_version"]) == (16, 2)
+    assert (header["bit_depth"], header["format_version"]) == (16, 3)
     assert header["ratio"] == pixels.nbytes / len(data)
 
 

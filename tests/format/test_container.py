@@ -9,7 +9,8 @@ from support.pictures import photo
 import fraczip
 from fraczip.codec.anatomy import dissect
 from fraczip.errors import FormatError
-from fraczip.format import container, tiles
+from fraczip.format import container, items, limits, tiles
+from fraczip.format.page import Page
 from fraczip.methods import METHODS
 
 LONGEST_TILES = {"quadtree": 767, "block": 767, "stochastic": 767, "surface": 3071}
@@ -43,10 +44,10 @@ def test_every_altered_bit_is_refused(data):
     [
         (lambda data: b"", "empty"),
         (lambda data: b"\x89PNG" + data, "not a .fzip file"),
-        (lambda data: data[:4] + b"\x03" + data[5:], "version 3; upgrade"),
+        (lambda data: data[:4] + b"\x04" + data[5:], "version 4; upgrade"),
         (lambda data: data + b"\n", "follow its end"),
         (
-            lambda data: container.seal(1, b"\x63" + container.unseal(data)[1][1:]),
+            lambda data: rewritten(data, method=METHODS["quadtree"]._replace(number=99)),
             "method 99; upgrade",
         ),
         (lambda data: rewritten(data, chunks={64: b""}), "chunk 64; upgrade"),
@@ -76,14 +77,14 @@ def test_pixel_limit_holds_for_the_header_and_the_result(data):
 
 
 def declaring(method, width, height, side):
-    contents = container.Contents(METHODS[method], {}, width, height, 3, side, {}, ())
+    contents = Page(METHODS[method], {}, width, height, 3, side, {}, ())
     return contents._replace(streams=[b""] * contents.tile_count)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_tile_longer_than_any_that_was_written_is_refused(method):
     longest = LONGEST_TILES.get(method, 1535)
-    container.check_size(declaring(method, longest, longest, METHODS[method].tile_side), None)
+    declaring(method, longest, longest, METHODS[method].tile_side).check_size(None)
     for width, height in ((longest + 1, 8), (8, longest + 1), (6143, 6143)):
         data = container.write(declaring(method, width, height, tiles.MAX_SIDE))
         for reader in (fraczip.decode, dissect):
@@ -100,22 +101,26 @@ def test_no_tile_that_an_encoder_makes_is_too_long(side):
 def test_a_sliver_counts_as_its_padded_pixels():
     for width, height in ((20_000, 1), (1, 20_000)):
         sliver = declaring("hybrid", width, height, 1024)
-        container.check_size(sliver, 64 * 20_000)
+        sliver.check_size(64 * 20_000)
         with pytest.raises(fraczip.FraczipError, match=r"padded to 1,280,000.*max_pixels"):
             fraczip.decode(container.write(sliver), max_pixels=64 * 20_000 - 1)
     for width, height in ((1, 1), (1000, 30), (1000, 70)):  # A limit that just fits still does.
-        container.check_pixels(width, height, width * height)
+        limits.check_pixels(width, height, width * height)
 
 
 def test_overhead_is_small(data):
     contents = container.read(data)._replace(params={}, width=512, height=512, streams=[b"x" * 480])
-    assert len(container.write(contents)) - 480 <= 24
+    assert len(container.write(contents)) - 480 <= 22
 
 
-@given(st.binary(max_size=40))
-def test_any_body_is_read_or_refused(body):
+@given(st.binary(max_size=40), st.sampled_from([1, 2, 3]))
+def test_any_header_is_read_or_refused(fields, version):
+    if version == 3:
+        pieces = items.serialise(items.NewItem(items.PAGE, [b"\x02", fields]), True, b"FZIP\3")
+    else:
+        pieces = items.with_checksum(b"FZIP", bytes([version, len(fields) + 2, 2, 32]), fields)
     try:
-        assert container.read(container.seal(1, b"\x02\x20" + body)).width > 0
+        assert container.read(b"".join(pieces)).width > 0
     except FormatError as refusal:
         assert "\n" not in str(refusal)
 

@@ -83,9 +83,8 @@ def test_its_loss_is_named_unless_it_is_a_placeholder(suffix):
     assert write_with(Resolution(72, 72), suffix)[1] == notices[:-1]
 
 
-def test_the_commands_keep_it_in_version_1_and_scale_it(tmp_path):
+def test_the_commands_keep_it_and_scale_it(tmp_path):
     succeed("encode", save(tmp_path / "a.png", dpi=(300, 300)), "-m", "block")
-    assert succeed("info", tmp_path / "a.fzip", "--json").records()[0]["format_version"] == 1
     succeed("decode", tmp_path / "a.fzip", "--scale", 2, "-o", tmp_path / "b.tif")
     assert Image.open(tmp_path / "b.tif").info["dpi"] == (600, 600)
 

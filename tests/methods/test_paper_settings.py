@@ -58,15 +58,6 @@ def test_parameters_override_the_paper():
     assert (used["isometries"], used["search"], "tolerance" in used) == (2, "full", False)
 
 
-def test_only_what_is_new_needs_version_2():
-    def version(method, **params):
-        return fraczip.info(fraczip.encode(GREY, method=method, params=params))["format_version"]
-
-    assert version("quadtree", paper=False, tolerance=9, domains="all") == 1
-    assert version("quadtree", tolerance=9, domains="sizes") == 2
-    assert version("block", range=8, max_contrast=1) == 2
-
-
 @pytest.mark.parametrize(
     ("method", "params", "cause", "used"),
     [

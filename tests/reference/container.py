@@ -24,36 +24,95 @@ METHODS = {
 }
 
 
-def decode(data):
-    """Return the pixels of a .fzip file."""
+# What the visual tuning of version 2 stands for, as the bits of hybrid's tools.
+VISUAL_TOOLS = 1
+
+
+def decode(data, page=0):
+    """Return the pixels of one page of a .fzip file."""
+    assert data[:4] == b"FZIP" and data[4] in (1, 2, 3)
+    if data[4] < 3:
+        return decode_page(*single_page(data))
+    pages = [(head, parts) for kind, head, parts in items(data) if kind == 1]
+    return decode_page(*page_item(*pages[page]))
+
+
+def items(data):
+    file, start, is_last = io.BytesIO(data), 0, False
+    file.seek(5)
+
+    def checked(length):
+        nonlocal start
+        body = file.read(length)
+        assert zlib.crc32(data[start : file.tell()]) == int.from_bytes(file.read(4), "little")
+        start = file.tell()
+        return body
+
+    while not is_last:
+        tag = number(file)
+        head, is_last = io.BytesIO(checked(number(file))), tag & 1
+        lengths = [number(head) for _ in range(number(head) if tag & 2 else 0)]
+        assert tag >> 2 in (1, 2, 3) or tag >> 2 >= 16
+        yield tag >> 2, head, [checked(length) for length in lengths]
+    assert file.tell() == len(data)
+
+
+def page_item(head, parts):
+    method, layout, width, height, side, tools = (number(head) for _ in range(6))
+    depth, channels = (8, 16)[layout // 16], layout % 4 + 1
+    assert layout // 4 % 4 == (METHODS[method] == "predictive" and channels % 2 == 0)
+    parameters = read_parameters(head)
+    skip_chunks(head, number(head) // 2)
+    tiles, per_tile = grid(height, width, side), 2 - channels % 2
+    if len(tiles) == 1:
+        parts = [head.read(length) for length in [*(number(head) for _ in range(per_tile - 1)), -1]]
+    assert len(parts) == per_tile * len(tiles)
+    streams = parts if per_tile == 1 else parts[::2] + parts[1::2]
+    return method, tools, parameters, depth, channels, tiles, streams
+
+
+def single_page(data):
     assert zlib.crc32(data[:-4]) == int.from_bytes(data[-4:], "little")
-    file = io.BytesIO(data[:-4])
-    assert file.read(4) == b"FZIP"
+    file = io.BytesIO(data[4:-4])
     version, length = number(file), number(file)
-    assert version in (1, 2) and length == len(data) - 4 - file.tell()
+    assert length == len(data) - 8 - file.tell()
     method, layout, width, height, side = (number(file) for _ in range(5))
     tuning = number(file) if version >= 2 else 0
     assert tuning == 0 or (tuning == 1 and METHODS[method] == "hybrid")
-    mask = number(file)
     depth, channels = layout // 4, layout % 4 + 1
     assert depth in (8, 16) and version >= 2 if METHODS[method] == "predictive" else depth == 8
-    parameters = {i: parameter(file) for i in range(mask.bit_length()) if (mask >> i) & 1}
-    for _ in range(number(file)):
+    parameters = read_parameters(file)
+    skip_chunks(file, number(file))
+    tiles = grid(height, width, side)
+    lengths = [number(file) for _ in range(len(tiles) * (2 - channels % 2) - 1)]
+    streams = [file.read(length) for length in [*lengths, -1]]
+    return method, VISUAL_TOOLS * tuning, parameters, depth, channels, tiles, streams
+
+
+def read_parameters(file):
+    mask = number(file)
+    return {i: parameter(file) for i in range(mask.bit_length()) if (mask >> i) & 1}
+
+
+def skip_chunks(file, count):
+    for _ in range(count):
         assert number(file) < 64
         file.read(number(file))
 
-    rows, columns = spans(height, 64 * side), spans(width, 64 * side)
-    tiles = [Rectangle(y, x, h, w) for y, h in rows for x, w in columns]
-    has_alpha = channels % 2 == 0
-    lengths = [number(file) for _ in range(len(tiles) * (1 + has_alpha) - 1)]
-    streams = [file.read(length) for length in [*lengths, -1]]
 
+def grid(height, width, side):
+    rows, columns = spans(height, 64 * side), spans(width, 64 * side)
+    return [Rectangle(y, x, h, w) for y, h in rows for x, w in columns]
+
+
+def decode_page(method, tools, parameters, depth, channels, tiles, streams):
+    has_alpha = channels % 2 == 0
     module = importlib.import_module(f".{METHODS[method]}", __package__)
     if METHODS[method] == "predictive":
         return as_pixels(module.decode(streams, tiles, channels, depth), depth)
-    decode_planes = partial(module.decode, visual=True) if tuning else module.decode
+    decode_planes = partial(module.decode, visual=True) if tools else module.decode
     planes = decode_planes(streams[: len(tiles)], tiles, channels - has_alpha, parameters)
-    if tuning and len(planes) == 3:
+    if tools and len(planes) == 3:
         samples = hybrid_visual.to_rgb(planes)
     else:
         samples = list(planes) if METHODS[method] == "vvar" else to_8_bits(planes)

@@ -3,8 +3,9 @@
 import numpy as np
 
 import fraczip
-from fraczip.codec import decoder, encoder
+from fraczip.codec import encoder
 from fraczip.codec.options import make_options
+from fraczip.codec.tiles import View, colour_tiles
 from fraczip.dsp.distortion import psnr
 from fraczip.entropy.coder import new_reader
 from fraczip.format import container
@@ -58,9 +59,9 @@ def difference_from_another_start(name, method, **settings):
     """Return by how many grey values a decode that starts from noise differs from the usual one."""
     pixels = np.atleast_3d(sample(name))[40:200, 120:280, :3]
     data = fraczip.encode(pixels, method=method, **settings)
-    view = decoder.View(start=noise(*pixels.shape))
-    [(_, picture)] = decoder.colour_tiles(container.read(data), view)
-    [(_, early)] = decoder.colour_tiles(container.read(data), view._replace(iterations=1))
+    view = View(start=noise(*pixels.shape))
+    [(_, picture)] = colour_tiles(container.read(data), view)
+    [(_, early)] = colour_tiles(container.read(data), view._replace(iterations=1))
     assert psnr(picture, early) < 30
     return np.abs(picture.astype(int) - np.atleast_3d(fraczip.decode(data))).max()
 

@@ -64,7 +64,6 @@ MAX_CONTRAST = Parameter(
     0.5,
     2,
     unset="1.2",
-    since=2,
 )
 CELL_DOMAINS = Parameter(
     "domains",
@@ -73,7 +72,6 @@ CELL_DOMAINS = Parameter(
     str,
     words=("window", "cells"),
     unset="window",
-    since=2,
 )
 
 

@@ -23,7 +23,6 @@ METHOD = Method(
             str,
             words=("double", "all", "sizes"),
             default="double",
-            late_words=("sizes",),
         ),
         papers.PAPER,
         pifs.MAX_CONTRAST,

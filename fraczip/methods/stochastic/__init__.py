@@ -41,7 +41,6 @@ METHOD = Method(
             str,
             words=("rest", "variance"),
             unset="rest",
-            since=2,
         ),
     ),
     tile_side=TILE_SIDE,

@@ -5,9 +5,10 @@ import pytest
 from support.pictures import checkerboard, noise, photo, sample
 
 import fraczip
-from fraczip.codec import decoder, encoder
+from fraczip.codec import encoder
 from fraczip.codec.options import make_options
 from fraczip.codec.quality import lambda_of_quality
+from fraczip.codec.tiles import View, colour_tiles
 from fraczip.dsp import colour
 from fraczip.dsp.distortion import psnr
 from fraczip.entropy.coder import new_reader, write_stream
@@ -44,8 +45,8 @@ def stored(data):
 
 
 def decoded_from(data, start, iterations=None):
-    view = decoder.View(1, iterations, np.atleast_3d(start))
-    return next(decoder.colour_tiles(container.read(data), view))[1].astype(int)
+    view = View(1, iterations, np.atleast_3d(start))
+    return next(colour_tiles(container.read(data), view))[1].astype(int)
 
 
 def means_alone(data):

@@ -1,0 +1,53 @@
+"""Bounds on the work that a file may ask for. They are checked before anything is allocated."""
+
+from fraczip.errors import FraczipError
+from fraczip.format import tiles
+
+MAX_PIXELS = 300_000_000  # In one page, unless `max_pixels` is given.
+MAX_PIXELS_IN_ALL = 3_000_000_000  # In all the pages of a file, unless it is given.
+MAX_PAGES = 65_535
+FREE_PADDING = 1 << 16  # Up to so many padded pixels, a picture counts only its own.
+
+_ADVICE = "raise it with `max_pixels`"
+
+
+def check_pixels(width: int, height: int, max_pixels: int | None = None) -> None:
+    limit = MAX_PIXELS if max_pixels is None else max_pixels
+    if width * height > limit:
+        raise FraczipError(f"{width}x{height} is over the limit of {limit:,} pixels; {_ADVICE}")
+    padded = padded_pixels(width, height)
+    if padded > max(limit, FREE_PADDING):
+        raise FraczipError(
+            f"{width}x{height} is padded to {padded:,} pixels, which is over the limit of "
+            f"{limit:,}; {_ADVICE}"
+        )
+
+
+def padded_pixels(width: int, height: int) -> int:
+    """Coders work on whole blocks with margins, so a sliver costs far more than its area.
+
+    This is also the `max_pixels` that lets just such a picture pass.
+    """
+    return max(width, tiles.ALIGNMENT) * max(height, tiles.ALIGNMENT)
+
+
+def check_page_count(count: int) -> None:
+    if count > MAX_PAGES:
+        raise FraczipError(f"it has more than {MAX_PAGES:,} pages, which is the limit")
+
+
+class PixelBudget:
+    """Counts pages against `max_pixels`, which bounds all of them together."""
+
+    def __init__(self, max_pixels: int | None) -> None:
+        self._max_pixels, self._pixels, self._padded = max_pixels, 0, 0
+
+    def spend(self, width: int, height: int) -> None:
+        check_pixels(width, height, self._max_pixels)
+        self._pixels += width * height
+        self._padded += padded_pixels(width, height)
+        limit = MAX_PIXELS_IN_ALL if self._max_pixels is None else self._max_pixels
+        if self._pixels > limit or self._padded > max(limit, FREE_PADDING):
+            raise FraczipError(
+                f"its pages together are over the limit of {limit:,} pixels; {_ADVICE}"
+            )

@@ -1,0 +1,89 @@
+"""A page as an item of format version 3, and the item of metadata that pages can share."""
+
+from collections.abc import Mapping
+
+from fraczip.errors import FormatError
+from fraczip.format import header, items
+from fraczip.format.items import Item, NewItem
+from fraczip.format.page import AlphaCoding, Page
+from fraczip.format.source import BAD_HEADER, UPGRADE, Cursor, LazyStreams, Source, varints
+from fraczip.methods.interface import Method, Tools
+
+DEPTHS = (8, 16)  # By the number of the sample type.
+ALPHA_SHIFT, TYPE_SHIFT = 2, 4  # The field `layout` holds the channels in its lowest two bits.
+
+
+def write_page(page: Page, takes_metadata: bool) -> NewItem:
+    """`takes_metadata` says that the chunks of the last item of metadata are the page's too."""
+    alpha_coding = page.alpha_coding if page.has_alpha else 0
+    layout = (DEPTHS.index(page.depth) << TYPE_SHIFT) | (alpha_coding << ALPHA_SHIFT)
+    fields = b"".join(
+        [
+            varints([page.method.number, layout | (page.channels - 1)]),
+            header.size_bytes(page.width, page.height, page.tile_side),
+            varints([sum(1 << page.method.tools.index(tool) for tool in page.tools)]),
+            header.params_bytes(page.method, page.params),
+            varints([2 * len(page.chunks) + takes_metadata]),
+            header.chunks_bytes(page.chunks),
+        ]
+    )
+    streams, count = page.streams, page.tile_count
+    if count == 1:  # Its header is of no use without it, so one checksum serves both.
+        return NewItem(items.PAGE, [fields, varints(map(len, streams[:-1])), *streams])
+    by_tile = sorted(range(len(streams)), key=lambda index: index % count)
+    return NewItem(items.PAGE, [fields], [streams[index] for index in by_tile])
+
+
+def read_page(source: Source, item: Item) -> tuple[Page, bool]:
+    """Return what `write_page` was given."""
+    cursor = Cursor(source, item.fields)
+    method, layout = header.read_method(cursor), cursor.number()
+    sample_type, alpha_coding = layout >> TYPE_SHIFT, (layout >> ALPHA_SHIFT) & 3
+    if sample_type >= len(DEPTHS):
+        raise FormatError(f"the file has the unknown sample type {sample_type}; {UPGRADE}")
+    header.check_depth(DEPTHS[sample_type], method)
+    if alpha_coding > (AlphaCoding.BY_TILE if method.deep else AlphaCoding.MASK):
+        raise FormatError(f"the file has the unknown coding {alpha_coding} of alpha; {UPGRADE}")
+    width, height, tile_side = header.read_size(cursor)
+    tools, params = _read_tools(cursor, method), header.read_params(cursor, method)
+    chunk_count, takes_metadata = divmod(cursor.number(), 2)
+    page = Page(
+        method,
+        params,
+        width,
+        height,
+        (layout & 3) + 1,
+        tile_side,
+        header.read_chunks(cursor, chunk_count),
+        (),
+        tools,
+        DEPTHS[sample_type],
+        AlphaCoding(alpha_coding),
+    )
+    if len(item.parts) != (page.stream_count if page.tile_count > 1 else 0):
+        raise FormatError(BAD_HEADER)
+    per_tile = page.stream_count // page.tile_count
+    if item.parts:
+        spans = [span for first in range(per_tile) for span in item.parts[first::per_tile]]
+    else:
+        lengths = [cursor.number() for _ in range(per_tile - 1)]
+        spans = [*map(cursor.skip, lengths), cursor.rest()]
+    damaged = frozenset(index // per_tile for index in item.damaged_parts)
+    page = page._replace(streams=LazyStreams(source, spans), damaged_tiles=damaged)
+    return page, bool(takes_metadata)
+
+
+def write_metadata(chunks: Mapping[int, bytes]) -> NewItem:
+    return NewItem(items.METADATA, [varints([len(chunks)]), header.chunks_bytes(chunks)])
+
+
+def read_metadata(source: Source, item: Item) -> dict[int, bytes]:
+    cursor = Cursor(source, item.fields)
+    return header.read_chunks(cursor, cursor.number())
+
+
+def _read_tools(cursor: Cursor, method: Method) -> Tools:
+    mask = cursor.number()
+    if mask >> len(method.tools):
+        raise FormatError(f"the file uses an unknown tool of {method.name}; {UPGRADE}")
+    return frozenset(tool for index, tool in enumerate(method.tools) if (mask >> index) & 1)
