@@ -63,7 +63,7 @@ def test_drawing_several_tiles(method):
     [record] = succeed("info", "a.fzip", "--draw", "a.png", "--json").records()
     assert sum(record["spending"].values()) == len(data)
     assert record["spending"]["alpha"] == sum(map(len, container.read(data).streams[4:]))
-    assert 15 < record["spending"]["header"] < 60
+    assert 15 < record["spending"]["header"] < 60 + 4 * 8  # Each stream has a checksum.
     anatomy = dissect(data)
     assert sum(anatomy.areas) == 100 * 130 and (anatomy.edges[64] & 1).all()
     [page] = frames_of("a.png")
