@@ -175,7 +175,7 @@ def refused() -> Iterator[tuple[str, bytes, str]]:
     yield "altered", good[:40] + bytes([good[40] ^ 4]) + good[41:], "checksum"
     yield "not-ours", b"GIF89a" + good, "not a .fzip"
     yield "version-127", good[:4] + b"\x7f" + good[5:], "upgrade"
-    yield "method-127", container.seal(1, b"\x7f" + container.unseal(good)[1][1:]), "upgrade"
+    yield "method-127", rewritten(method=METHODS["hybrid"]._replace(number=127)), "upgrade"
     yield "unknown-required-chunk", rewritten(chunks={127: b""}), "upgrade"
     yield "deep-hybrid", rewritten(depth=16), "upgrade"
     yield "no-width", rewritten(width=0), "header"

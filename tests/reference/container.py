@@ -25,7 +25,7 @@ METHODS = {
 
 
 # What the visual tuning of version 2 stands for, as the bits of hybrid's tools.
-VISUAL_TOOLS = 1
+VISUAL_TOOLS = 0b11111
 
 
 def decode(data, page=0):
@@ -110,9 +110,11 @@ def decode_page(method, tools, parameters, depth, channels, tiles, streams):
     module = importlib.import_module(f".{METHODS[method]}", __package__)
     if METHODS[method] == "predictive":
         return as_pixels(module.decode(streams, tiles, channels, depth), depth)
-    decode_planes = partial(module.decode, visual=True) if tools else module.decode
+    # A method's module lists its TOOLS in the order of their bits.
+    tools = {module.TOOLS[bit] for bit in range(tools.bit_length()) if (tools >> bit) & 1}
+    decode_planes = partial(module.decode, tools=tools) if tools else module.decode
     planes = decode_planes(streams[: len(tiles)], tiles, channels - has_alpha, parameters)
-    if tools and len(planes) == 3:
+    if "xyb" in tools and len(planes) == 3:
         samples = hybrid_visual.to_rgb(planes)
     else:
         samples = list(planes) if METHODS[method] == "vvar" else to_8_bits(planes)

@@ -38,8 +38,7 @@ class Block:
 MISSING = Block(Rectangle(0, 0, 64, 64))
 
 
-def decode(streams, tiles, count, parameters, tools=(), visual=False):
-    tools = TOOLS if visual else tools
+def decode(streams, tiles, count, parameters, tools=()):
     coded = [HybridTile(Reader(s), t, count, tools) for s, t in zip(streams, tiles, strict=True)]
     planes = join(tiles, [tile.planes() for tile in coded])
     guides = join(tiles, [tile.guides() for tile in coded])
