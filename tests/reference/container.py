@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from . import alpha, hybrid_visual
+from . import alpha, hybrid_tools
 from .common import Rectangle
 
 METHODS = {
@@ -115,7 +115,7 @@ def decode_page(method, tools, parameters, depth, channels, tiles, streams):
     decode_planes = partial(module.decode, tools=tools) if tools else module.decode
     planes = decode_planes(streams[: len(tiles)], tiles, channels - has_alpha, parameters)
     if "xyb" in tools and len(planes) == 3:
-        samples = hybrid_visual.to_rgb(planes)
+        samples = hybrid_tools.to_rgb(planes)
     else:
         samples = list(planes) if METHODS[method] == "vvar" else to_8_bits(planes)
     if has_alpha:

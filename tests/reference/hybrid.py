@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from . import hybrid_filters, hybrid_visual
+from . import hybrid_filters, hybrid_tools
 from .common import Rectangle, clamp, join, log2, rounded
 from .hybrid_contexts import AT, priors
 from .hybrid_palette import move_to_front, read_palette
@@ -89,7 +89,7 @@ class CodingTree:
         self.tile, self.reader, self.planes = tile, tile.reader, planes
         self.blocks, self.owners = [], np.full((tile.h, tile.w), None)
         if tile.side:
-            self.step_map = hybrid_visual.read_step_map(self.reader, tile.h, tile.w, tile.side)
+            self.step_map = hybrid_tools.read_step_map(self.reader, tile.h, tile.w, tile.side)
         self.reader.reset(priors(planes[0] > 0, tile.screen_content, "visual_tables" in tile.tools))
         self.contexts = self.reader.contexts
         self.vectors = [(0, 0)] * 14
@@ -149,7 +149,7 @@ class CodingTree:
             offset = left.step_offset + self.reader.signed(AT("step_offset"))
             block.step_offset = clamp(offset, -32, 32)
         elif tile.side:
-            block.step_offset = hybrid_visual.mapped_offset(self.step_map, tile.side, box)
+            block.step_offset = hybrid_tools.mapped_offset(self.step_map, tile.side, box)
         code = clamp(tile.step_code + 4 * block.step_offset, 32, 511)
         block.step = (round(256 * 2 ** (code % 32 / 32)) << (code >> 5)) >> 4
 

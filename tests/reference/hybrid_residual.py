@@ -6,7 +6,7 @@ import numpy as np
 
 from .common import bit_length, log2, rounded
 from .hybrid_contexts import AT, hybrid_table
-from .hybrid_visual import weighted
+from .hybrid_tools import weighted
 
 SECONDARY = [hybrid_table(visual, "secondary") for visual in (False, True)]
 NEXT_STATE = (0, 5, 1, 6, 2, 4, 3, 7), (2, 7, 3, 4, 0, 6, 1, 5)

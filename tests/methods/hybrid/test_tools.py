@@ -7,7 +7,7 @@ import pytest
 from reference import container as reference_container
 from reference import hybrid as reference
 from reference.common import Rectangle
-from reference.hybrid_visual import to_rgb
+from reference.hybrid_tools import to_rgb
 from support.pictures import photo, sample
 
 from fraczip.dsp.distortion import psnr

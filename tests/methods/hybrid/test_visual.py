@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reference import hybrid_visual as reference
+from reference import hybrid_tools as reference
 from support.pictures import noise, photo, sample
 
 import fraczip

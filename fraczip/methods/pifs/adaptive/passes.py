@@ -137,8 +137,8 @@ class PlaneEncoder:
         fill_domains(self.domains, source)
         search = self._search(target, means, models, self.lam)
         if draft:
-            upright = search.quantisers._replace(isometry_bits=0)
-            search = search._replace(quantisers=upright, radius=min(self.radius, DRAFT_RADIUS))
+            no_isometry = search.quantisers._replace(isometry_bits=0)
+            search = search._replace(quantisers=no_isometry, radius=min(self.radius, DRAFT_RADIUS))
         return self._decode(self.partition.choose(search, models, self.lam))
 
     def _refit(self, code: PlaneCode, curvature: float) -> PlaneCode:
