@@ -8,9 +8,9 @@ import numpy as np
 from fraczip.errors import FraczipError
 from fraczip.format.container import check_pixels
 from fraczip.images.fit import fit_picture
-from fraczip.images.formats import Format
+from fraczip.images.formats import Format, module_of
+from fraczip.images.formats.interface import Output, named_errors
 from fraczip.images.picture import Picture, colour_channels, has_alpha
-from fraczip.images.write import named_errors, save_settings, to_image
 
 EVERY_FRAME = 16  # Little changes after this many steps, so an animation shows only 32, 64...
 STEP_MILLISECONDS = 500
@@ -42,14 +42,14 @@ def label_of(step: int, remark: str = "") -> str:
 def write_animation(frames: Iterable[tuple[str, Picture]], target: Format) -> tuple[bytes, Picture]:
     """Each frame comes with a label, which may be empty. Return the file, and its last frame with
     notices of what the format could not hold."""
-    images = []
+    images, module = [], module_of(target.pillow_name)
     for label, frame in frames:
         last = fit_picture(frame, target)
-        images.append(to_image(_labelled(last.pixels, label) if label else last.pixels, target))
+        images.append(module.to_image(_labelled(last.pixels, label) if label else last.pixels))
     durations = [STEP_MILLISECONDS] * (len(images) - 1) + [LAST_MILLISECONDS]
     file = io.BytesIO()
     with named_errors(target):
-        settings = save_settings(last, target) | {"duration": durations, "loop": 0}
+        settings = module.settings(last, Output(target)) | {"duration": durations, "loop": 0}
         if target.name == "GIF" and has_alpha(last.pixels):
             settings["disposal"] = _RESTORE_BACKGROUND
         elif target.name == "GIF" and images[0].mode == "L":

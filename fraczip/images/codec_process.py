@@ -11,9 +11,6 @@ from fraczip.errors import FraczipError
 
 R = TypeVar("R")
 
-# The pixels from which each such codec may take a second, by Pillow's name for its format.
-SLOW_TO_READ = {"JPEG2000": 1 << 20, "WEBP": 1 << 24, "AVIF": 1 << 24}
-
 
 def call(function: Callable[..., R], *arguments: Any) -> R:
     """Return what the function returns, or raise what it raises."""

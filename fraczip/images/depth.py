@@ -151,23 +151,23 @@ def _choose_range(samples: Samples, request: Request) -> tuple[Range, tuple[str,
     kind = samples.colour.dtype.kind
     name = "floating-point" if kind == "f" else f"{samples.max_value.bit_length()}-bit"
     scaled = f"{name} samples were scaled to 8 bits"
-    hint = "; `lossless` keeps them" if kind == "u" and samples.max_value < 65536 else ""
+    hint = "`lossless` keeps them" if kind == "u" and samples.max_value < 65536 else ""
     given = _own_range(samples) if request.input_range == "auto" else request.input_range
     if isinstance(given, tuple):
         low, high = given
-        notices = [Loss(f"{scaled} from the range {given[0]:.8g}:{given[1]:.8g}{hint}")]
+        notices = [Loss(f"{scaled} from the range {given[0]:.8g}:{given[1]:.8g}", hint)]
         if outside := sum(np.count_nonzero((v < low) | (v > high)) for v in _data(samples)):
             notices.append(Loss(f"that clipped {outside:,} of {samples.colour.size:,} samples"))
         return given, tuple(notices)
     black, white = _usual_range(samples)
-    notices = [Loss(scaled + hint)]
+    notices = [Loss(scaled, hint)]
     low, high = _fence(samples)
     if (high - low) * 255 < 3 * _FEW_LEVELS * (white - black) or high == np.inf:
         low, high = _own_range(samples) or (black, white)
         kept = round((high - low) * 255 / (white - black)) + 1
         if kept <= _FEW_LEVELS:
             narrow = f"its range of {low:.8g}:{high:.8g} keeps only {kept} of 256 levels"
-            notices.append(Loss(f"{narrow}; set `input_range` to auto or to LOW:HIGH"))
+            notices.append(Loss(narrow, "set `input_range` to auto or to LOW:HIGH"))
     return (black, white), tuple(notices)
 
 

@@ -1,5 +1,7 @@
 """Change a picture into what an output format can hold, and name all that this loses."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
 from fraczip.errors import FraczipError
@@ -8,97 +10,138 @@ from fraczip.images import resolution
 from fraczip.images.depth import rescale
 from fraczip.images.formats import Format
 from fraczip.images.notices import Loss
-from fraczip.images.picture import Picture, flatten, from_strips, has_alpha, is_grey, noted, strips
+from fraczip.images.picture import (
+    BandedPicture,
+    Picture,
+    banded,
+    flatten,
+    has_alpha,
+    in_strips,
+    is_grey,
+    joined,
+    strips,
+)
 from fraczip.images.srgb import needs_conversion, to_srgb
 
 _LUMA = np.array([19595, 38470, 7471], np.uint32)  # BT.601's weights, times 65,536.
-_GIF_COLOURS = 256
+
+Notify = Callable[[str], object]
 
 
 def fit_picture(picture: Picture, target: Format) -> Picture:
     """Return the picture as the format can hold it, with notices of what had to change."""
-    if max(picture.pixels.shape[:2]) > target.max_side:
+    notices: dict[str, None] = {}
+    fitted = joined(fit_bands(banded(picture), target, notices.setdefault))
+    return fitted._replace(notices=tuple(notices))
+
+
+def fit_bands(picture: BandedPicture, target: Format, notify: Notify) -> BandedPicture:
+    """Return the picture as the format can hold it. Notices may repeat, and those that depend on
+    the pixels come only as the bands are read."""
+    if max(picture.shape[:2]) > target.max_side:
         raise FraczipError(f"{target.name} holds at most {target.max_side} pixels a side; use PNG")
-    picture = picture._replace(notices=())
-    for step in (_fit_depth, _fit_pixels, _fit_metadata):
-        picture = step(picture, target)
+    for step in (_fit_depth, _fit_colour, _fit_alpha, _fit_grey, _fit_palette, _fit_metadata):
+        picture = step(picture, target, notify)
     return picture
 
 
-def _fit_depth(picture: Picture, target: Format) -> Picture:
-    pixels, own = picture.pixels, picture.metadata.max_value
-    if pixels.dtype == np.uint16 and not target.deep:
-        notice = Loss(f"16-bit samples were scaled to 8 bits, as {target.name} is written with 8")
-        return noted(picture._replace(pixels=rescale(pixels, 65535, 255)), notice)
-    whole_bits = own & (own + 1) == 0 and target.pillow_name in ("JPEG2000", "JPEGXL")
-    if own and target.pillow_name != "PPM" and not whole_bits:
-        bits = 8 * pixels.itemsize
-        return noted(picture, f"samples of 0 to {own} were stretched to {bits} bits; none was lost")
+def _fit_depth(picture: BandedPicture, target: Format, notify: Notify) -> BandedPicture:
+    if picture.dtype == np.uint16 and not target.deep:
+        notify(Loss(f"16-bit samples were scaled to 8 bits, as {target.name} is written with 8"))
+        bands = (rescale(strip, 65535, 255) for strip in in_strips(picture))
+        return picture._replace(dtype=np.dtype(np.uint8), bands=bands)
+    max_value = picture.metadata.max_value
+    is_whole_bits = max_value & (max_value + 1) == 0
+    is_held = target.max_values == "any" or (target.max_values == "whole bits" and is_whole_bits)
+    if max_value and not is_held:
+        bits = 8 * np.dtype(picture.dtype).itemsize
+        notify(f"samples of 0 to {max_value} were stretched to {bits} bits; none was lost")
     return picture
 
 
-def _fit_pixels(picture: Picture, target: Format) -> Picture:
-    pixels, metadata, notices = picture.pixels, picture.metadata, list(picture.notices)
-    undescribed = needs_conversion(metadata) and not _holds_colour(target, picture)
-    converts = undescribed and pixels.dtype == np.uint8  # Deep samples are wanted as they are.
-    flattens = has_alpha(pixels) and not _holds_alpha(target, pixels[..., -1])
-    greys = target.name == "PGM" and not is_grey(pixels)
-    if undescribed:
-        outcome = "converted to sRGB" if converts else "its colour description was dropped"
-        notices.append(Loss(f"{outcome}, as {target.name} cannot describe its colours"))
-    if flattens and pixels[..., -1].min() < np.iinfo(pixels.dtype).max:
-        notices.append(Loss(f"flattened on white, as {target.name} cannot hold its transparency"))
-    if greys:
-        notices.append(Loss("converted to grey, as PGM holds no colour"))
-
-    def fit_strip(rows: slice) -> np.ndarray:
-        strip = to_srgb(Picture(pixels[rows], metadata)).pixels if converts else pixels[rows]
-        strip = flatten(strip) if flattens else strip
-        return ((strip @ _LUMA + (1 << 15)) >> 16).astype(strip.dtype) if greys else strip
-
-    fitted = from_strips(pixels.shape, fit_strip) if converts or flattens or greys else pixels
-    if target.name == "GIF" and _has_more_colours(fitted, _GIF_COLOURS):
-        notices.append(Loss(f"reduced to {_GIF_COLOURS} colours, as GIF holds no more"))
-    return Picture(fitted, metadata.without_colour() if undescribed else metadata, tuple(notices))
+def _fit_colour(picture: BandedPicture, target: Format, notify: Notify) -> BandedPicture:
+    metadata = picture.metadata
+    if not needs_conversion(metadata) or _holds_colour(target, picture):
+        return picture
+    converts = picture.dtype == np.uint8  # Deep samples are wanted as they are.
+    change = "converted to sRGB" if converts else "its colour description was dropped"
+    notify(Loss(f"{change}, as {target.name} cannot describe its colours"))
+    if converts:
+        bands = (to_srgb(Picture(strip, metadata)).pixels for strip in in_strips(picture))
+        picture = picture._replace(bands=bands)
+    return picture._replace(metadata=metadata.without_colour())
 
 
-def _fit_metadata(picture: Picture, target: Format) -> Picture:
+def _fit_alpha(picture: BandedPicture, target: Format, notify: Notify) -> BandedPicture:
+    if picture.channels in (1, 3) or target.alpha:
+        return picture
+    if target.palette_size:
+        whole = joined(picture)
+        picture, alpha = banded(whole), whole.pixels[..., -1]
+        if not ((alpha > 0) & (alpha < 255)).any():
+            return picture
+
+    def flattened() -> Iterator[np.ndarray]:
+        for strip in in_strips(picture):
+            if strip[..., -1].min() < np.iinfo(strip.dtype).max:
+                notify(Loss(f"flattened on white, as {target.name} cannot hold its transparency"))
+            yield flatten(strip)
+
+    shape = picture.shape[:2] if picture.channels == 2 else (*picture.shape[:2], 3)
+    return picture._replace(shape=shape, bands=flattened())
+
+
+def _fit_grey(picture: BandedPicture, target: Format, notify: Notify) -> BandedPicture:
+    if not target.grey_only or picture.channels < 3:
+        return picture
+    notify(Loss(f"converted to grey, as {target.name} holds no colour"))
+    bands = (((rgb @ _LUMA + (1 << 15)) >> 16).astype(rgb.dtype) for rgb in in_strips(picture))
+    return picture._replace(shape=picture.shape[:2], bands=bands)
+
+
+def _fit_palette(picture: BandedPicture, target: Format, notify: Notify) -> BandedPicture:
+    """Only give the notice, as it is the writer that chooses the palette."""
+    if not target.palette_size:
+        return picture
+    whole = joined(picture)
+    if _has_more_colours(whole.pixels, target.palette_size):
+        notify(Loss(f"reduced to {target.palette_size} colours, as {target.name} holds no more"))
+    return banded(whole)
+
+
+def _fit_metadata(picture: BandedPicture, target: Format, notify: Notify) -> BandedPicture:
     metadata, name = picture.metadata, target.name
     if (metadata.exif or metadata.xmp) and not target.exif:
-        picture = noted(picture, f"EXIF and XMP were dropped, as {name} has no place for them")
+        notify(f"EXIF and XMP were dropped, as {name} has no place for them")
+        metadata = metadata._replace(exif=b"", xmp=b"")
     density = metadata.resolution
     if density and not _holds_resolution(target, density):
         metadata = metadata._replace(resolution=None)
         if not resolution.is_placeholder(density):
             what = resolution.describe(density)
-            picture = noted(picture, Loss(f"its {what} was dropped, as {name} cannot hold that"))
+            notify(Loss(f"its {what} was dropped, as {name} cannot hold that"))
     return picture._replace(metadata=metadata)
 
 
-def _holds_colour(target: Format, picture: Picture) -> bool:
+def _holds_colour(target: Format, picture: BandedPicture) -> bool:
     metadata = picture.metadata
-    if target.name == "PNG":
+    if target.any_colour:
         return True
-    if target.name == "JXL" and metadata.cicp:
-        from fraczip.images.jpegxl import holds_cicp
-
-        return holds_cicp(metadata.cicp)
-    holds_profile = target.grey_profile if is_grey(picture.pixels) else target.profile
-    # Few readers heed a JP2's profile, so it is only for samples that are not converted.
-    holds_profile |= target.name == "JP2" and picture.pixels.dtype == np.uint16
-    return holds_profile and bool(metadata.icc) and not metadata.cicp
-
-
-def _holds_alpha(target: Format, alpha: np.ndarray) -> bool:
-    return target.alpha or (target.name == "GIF" and not ((alpha > 0) & (alpha < 255)).any())
+    if metadata.cicp:
+        primaries, transfer, _, full_range = metadata.cicp
+        is_known = primaries in target.cicp_primaries and transfer in target.cicp_transfers
+        return is_known and full_range == 1
+    holds_profile = target.grey_profile if picture.channels < 3 else target.profile
+    holds_profile |= target.deep_profile and picture.dtype == np.uint16
+    return holds_profile and bool(metadata.icc)
 
 
 def _holds_resolution(target: Format, density: Resolution) -> bool:
-    if target.name in ("BMP", "JP2") and not density.absolute:
+    if not density.absolute and not target.aspect_ratio:
         return False
-    if target.name in ("PNG", "BMP"):
+    if target.resolution == "whole pixels a metre":
         return resolution.per_metre(density) is not None
-    return target.exif
+    return target.resolution == "any"
 
 
 def _has_more_colours(pixels: np.ndarray, most: int) -> bool:

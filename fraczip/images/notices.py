@@ -7,24 +7,30 @@ class Loss(str):
     `--strict` fails an input that has one. Any other notice is a plain string.
     """
 
-    __slots__ = ()
+    cause: str  # What the input holds, or what is wrong with it.
+    outcome: str  # What became of that, or what the user can do. It may be empty.
 
-    @property
-    def cause(self) -> str:
-        """What the input holds. The words after a semicolon say what became of it."""
-        return self.partition(";")[0]
+    def __new__(cls, cause: str, outcome: str = "") -> "Loss":
+        loss = super().__new__(cls, f"{cause}; {outcome}" if outcome else cause)
+        loss.cause, loss.outcome = cause, outcome
+        return loss
 
 
 def dropped(what: str) -> Loss:
-    return Loss(f"it holds {what}; that was dropped")
+    return Loss(f"it holds {what}", "that was dropped")
 
 
 def further_bands(count: int) -> Loss:
     bands = "1 further band (channel)" if count == 1 else f"{count} further bands (channels)"
-    return Loss(f"it holds {bands}; only the picture's own were read")
+    return Loss(f"it holds {bands}", "only the picture's own were read")
 
 
-FIRST_ONLY = Loss("it holds several frames or pages; only the first was read")
+def missing_pages(readable: int) -> Loss:
+    pages = "its first frame or page" if readable == 1 else f"{readable} frames or pages"
+    return Loss(f"it is damaged or cut off after {pages}", "any others were not read")
+
+
+FIRST_ONLY = Loss("it holds several frames or pages", "only the first was read")
 GAIN_MAP = dropped("an HDR gain map")
 DEPTH_MAP = dropped("a depth map or matte")
 VIDEO = dropped("a motion photo's video")

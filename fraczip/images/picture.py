@@ -16,14 +16,76 @@ class Picture(NamedTuple):
     notices: tuple[str, ...] = ()  # What was lost or changed on the way here, for the user.
 
 
+class BandedPicture(NamedTuple):
+    """A picture that arrives in bands of whole rows, from the top, and can be read once.
+
+    Bands may differ in height. A band must not be changed after it has been yielded.
+    """
+
+    shape: tuple[int, ...]  # Of the whole picture, as `Picture.pixels` would have it.
+    dtype: np.dtype
+    metadata: Metadata
+    bands: Iterator[np.ndarray]
+
+    @property
+    def channels(self) -> int:
+        return self.shape[2] if len(self.shape) == 3 else 1
+
+
+def banded(picture: Picture) -> BandedPicture:
+    """Return the picture as a single band, without a copy."""
+    pixels = picture.pixels
+    return BandedPicture(pixels.shape, pixels.dtype, picture.metadata, iter([pixels]))
+
+
+def joined(picture: BandedPicture) -> Picture:
+    """Gather the bands into one array. A single band is not copied."""
+    (pixels,) = cut_into(picture, picture.shape[0])
+    return Picture(pixels, picture.metadata)
+
+
+def in_strips(picture: BandedPicture) -> Iterator[np.ndarray]:
+    """Yield the rows as `strips` cuts them, however the bands were cut."""
+    return cut_into(picture, _strip_height(picture.shape[1]))
+
+
+def cut_into(picture: BandedPicture, height: int) -> Iterator[np.ndarray]:
+    """Yield bands of this height, but for the last. Only those that span two bands are copies."""
+    remaining, filled = picture.shape[0], 0
+    for band in picture.bands:
+        if band.shape[1:] != tuple(picture.shape[1:]) or band.dtype != picture.dtype:
+            raise ValueError(f"a band of {band.shape} {band.dtype} does not fit its picture")
+        if len(band) > remaining - filled:
+            raise ValueError("the bands have more rows than their picture")
+        while len(band):
+            wanted = min(height, remaining)
+            part, band = band[: wanted - filled], band[wanted - filled :]
+            if len(part) == wanted:
+                piece = part
+            else:
+                if not filled:
+                    piece = np.empty((wanted, *band.shape[1:]), band.dtype)
+                piece[filled : filled + len(part)] = part
+            filled += len(part)
+            if filled == wanted:
+                remaining, filled = remaining - wanted, 0
+                yield piece
+    if remaining:
+        raise ValueError("the bands have fewer rows than their picture")
+
+
 def noted(picture: Picture, notice: str) -> Picture:
     return picture._replace(notices=(*picture.notices, notice))
 
 
 def strips(height: int, width: int) -> Iterator[slice]:
     """Cut the rows into strips, so that temporary arrays stay small and Ctrl-C is heard."""
-    step = max(1, _STRIP_PIXELS // max(width, 1))
+    step = _strip_height(width)
     return (slice(top, min(top + step, height)) for top in range(0, height, step))
+
+
+def _strip_height(width: int) -> int:
+    return max(1, _STRIP_PIXELS // max(width, 1))
 
 
 def from_strips(shape: tuple[int, ...], make: Callable[[slice], np.ndarray]) -> np.ndarray:
@@ -61,8 +123,8 @@ def flatten(pixels: np.ndarray) -> np.ndarray:
     if not has_alpha(pixels):
         return pixels
     flat = np.empty_like(colour_channels(pixels))
-    top = np.iinfo(pixels.dtype).max
+    white = np.iinfo(pixels.dtype).max
     for rows in strips(*pixels.shape[:2]):
         alpha = pixels[rows, :, -1:].astype(f"u{2 * pixels.itemsize}")
-        flat[rows] = (pixels[rows, :, :-1] * alpha + top * (top - alpha) + top // 2) // top
+        flat[rows] = (pixels[rows, :, :-1] * alpha + white * (white - alpha) + white // 2) // white
     return flat[..., 0] if is_grey(pixels) else flat

@@ -70,7 +70,7 @@ def settle_profile(picture: Picture, exact: bool = False) -> Picture:
         return Picture(apply_profile(picture.pixels, icc), bare, picture.notices)
     picture = picture._replace(metadata=picture.metadata._replace(icc=b""))
     return noted(
-        picture, Loss("its colour profile is damaged or does not fit it; that was dropped")
+        picture, Loss("its colour profile is damaged or does not fit it", "that was dropped")
     )
 
 

@@ -1,35 +1,82 @@
 """Read an image file as a viewer shows it: upright, with its colours described."""
 
 import contextlib
-import importlib
-import io
 from collections.abc import Iterator
 from typing import BinaryIO
 
 from fraczip.errors import FraczipError
 from fraczip.format.container import MAGIC, MAX_PIXELS
-from fraczip.images import exif, pillow_formats
-from fraczip.images.formats import HEAD_BYTES, READABLE, identify, is_camera_raw
-from fraczip.images.notices import Loss
+from fraczip.images import exif, spool
+from fraczip.images.formats import HEAD_BYTES, READABLE, identify, is_camera_raw, module_of
+from fraczip.images.formats.interface import Reader
+from fraczip.images.formats.through_pillow import lift_pixel_limit
+from fraczip.images.notices import FIRST_ONLY, Loss
 from fraczip.images.picture import Picture
-from fraczip.images.request import InputRange, Request, Stored
+from fraczip.images.request import InputRange, Request
 
-_PIPED_BYTES_IN_MEMORY = 16 << 20
-# The module that reads each format. `pillow_formats` has the others.
-_READERS = {
-    "PNG": "png",
-    "JPEG": "jpeg",
-    "TIFF": "tiff",
-    "PPM": "pnm",
-    "JPEG2000": "jpeg2000",
-    "JPEGXL": "jpegxl",
-    "QOI": "qoi",
-}
 _CAMERA_RAW = "it is a camera RAW file, which fraczip cannot store; develop it to TIFF or PNG first"
 _CLEARER = {
     "not identified by this driver": "its header is not valid",
     "cannot load this image": "it holds no pixels",
 }
+
+
+class ImageFile:
+    """An open image file, whose pages are read one at a time, and fastest in their order.
+
+    The pages are those of a TIFF, without its reduced copies and masks, or an animation's frames.
+    """
+
+    def __init__(self, family: str, reader: Reader, request: Request) -> None:
+        self.format = family  # As `formats.identify` names it.
+        self.page_count = reader.page_count
+        self.is_animation = reader.is_animation
+        self._reader, self._request = reader, request
+
+    def read_page(self, index: int, notices: tuple[str, ...] = ()) -> Picture:
+        """Return a page, counted from 0. A frame is composited over the frames before it.
+
+        Its notices say nothing of the other pages. The caller's `notices` are added to them, and
+        an exact request is refused if any of them all is a loss.
+        """
+        if not 0 <= index < self.page_count:
+            noun, last = "frame" if self.is_animation else "page", self.page_count - 1
+            valid = f"its {noun}s are 0 to {last}" if last else f"its only {noun} is 0"
+            raise FraczipError(f"it has no {noun} {index}; {valid}")
+        request = self._request
+        with _refusing_damage(self.format):
+            stored = self._reader.read(index)
+        picture = exif.settle(stored, request.keep_metadata)
+        del stored  # Turning it upright may have made a copy.
+        if picture.metadata.icc:
+            from fraczip.images.profiles import settle_profile
+
+            picture = settle_profile(picture, request.exact)
+        notices = (*picture.notices, *notices)
+        if causes := [notice.cause for notice in notices if isinstance(notice, Loss)]:
+            request.refuse_if_exact(", and ".join(causes))
+        return picture._replace(notices=notices)
+
+
+@contextlib.contextmanager
+def open_image(stream: BinaryIO, request: Request) -> Iterator[ImageFile]:
+    """Open a file by its content. The stream need not be seekable, and is left open.
+
+    `request.max_pixels` limits each page, and not their sum.
+    """
+    head = stream.read(HEAD_BYTES)
+    family = identify(head)
+    if family is None:
+        raise FraczipError(_why_not_an_image(head))
+    with spool.seekable_input(stream, head) as stream:
+        if is_camera_raw(stream):
+            raise FraczipError(_CAMERA_RAW)
+        lift_pixel_limit(request.max_pixels)
+        stream.seek(0)
+        with _refusing_damage(family):
+            reader = module_of(family).open_file(stream, request)
+        with contextlib.closing(reader):
+            yield ImageFile(family, reader, request)
 
 
 def read_picture(
@@ -40,61 +87,25 @@ def read_picture(
     exact: bool = False,
     input_range: InputRange = None,
 ) -> Picture:
-    """Read by content. The stream need not be seekable, and is left open.
+    """Return a file's first page, with a notice if it has others.
 
     The pixels are uint8. With `exact`, deep ones are uint16 instead, and a file is refused if its
     picture would lack anything of it.
     """
     request = Request(max_pixels or MAX_PIXELS, keep_metadata, exact, input_range)
-    head = stream.read(HEAD_BYTES)
-    kind = identify(head)
-    if kind is None:
-        raise FraczipError(_why_not_an_image(head))
-    with _from_its_start(stream, head) as stream:
-        if is_camera_raw(stream):
-            raise FraczipError(_CAMERA_RAW)
-        picture = exif.settle(_read_or_refuse(stream, kind, request), keep_metadata)
-    if picture.metadata.icc:
-        from fraczip.images.profiles import settle_profile
-
-        picture = settle_profile(picture, exact)
-    if causes := [notice.cause for notice in picture.notices if isinstance(notice, Loss)]:
-        request.refuse_if_exact(", and ".join(causes))
-    return picture
+    with open_image(stream, request) as image:
+        return image.read_page(0, (FIRST_ONLY,) if image.page_count > 1 else ())
 
 
 @contextlib.contextmanager
-def _from_its_start(stream: BinaryIO, head: bytes) -> Iterator[BinaryIO]:
-    """Yield a stream that can seek. A large one from a pipe waits in a file that has no name."""
-    if stream.seekable() and stream.tell() == len(head):
-        yield stream
-        return
-    head += stream.read(_PIPED_BYTES_IN_MEMORY)
-    if len(head) < _PIPED_BYTES_IN_MEMORY:
-        yield io.BytesIO(head)
-        return
-    import shutil
-    import tempfile
-
-    with tempfile.TemporaryFile() as file:
-        file.write(head)
-        del head
-        shutil.copyfileobj(stream, file)
-        yield file
-
-
-def _read_or_refuse(stream: BinaryIO, kind: str, request: Request) -> Stored:
-    pillow_formats.lift_pixel_limit(request.max_pixels)
-    stream.seek(0)
+def _refusing_damage(family: str) -> Iterator[None]:
     try:
-        if kind not in _READERS:
-            return pillow_formats.read(stream, request, kind)
-        return importlib.import_module(f"fraczip.images.{_READERS[kind]}").read(stream, request)
+        yield
     except (FraczipError, MemoryError):
         raise
     except Exception as error:  # The libraries report damage with a dozen kinds of exception.
         cause = _CLEARER.get(str(error), " ".join(str(error).split())) or type(error).__name__
-        raise FraczipError(f"damaged or unsupported {kind} file: {cause}") from error
+        raise FraczipError(f"damaged or unsupported {family} file: {cause}") from error
 
 
 def _why_not_an_image(head: bytes) -> str:

@@ -1,164 +1,73 @@
-"""Turn a picture into the bytes of an image file, so that it looks the same there.
+"""Write pictures as an image file, so that they look the same there."""
 
-The file is made in memory: given a real one, Pillow writes to its descriptor and can miss a short
-write.
-"""
-
-from __future__ import annotations
-
-import contextlib
-import importlib
 import io
-import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import BinaryIO
 
-import numpy as np
-
-from fraczip.errors import FraczipError
-from fraczip.format.metadata import Resolution
-from fraczip.images import resolution
-from fraczip.images.fit import fit_picture
-from fraczip.images.formats import Format
-from fraczip.images.picture import Picture, grey_to_rgb, has_alpha, is_grey
-
-if TYPE_CHECKING:
-    from PIL import Image
-
-# The picture has been through one lossy coder already: lose nothing more, or as little as is sane.
-_SETTINGS: dict[str, dict[str, Any]] = {
-    "JPEG": {"quality": 95, "subsampling": "4:4:4"},
-    "WebP": {"lossless": True, "exact": True},
-    "AVIF": {"quality": 100, "subsampling": "4:4:4"},  # Below 100, alpha is lossy too.
-}
-# The module and function that write each format. Pillow writes the others.
-_WRITERS = {
-    "PNG": ("png_writer", "write"),
-    "TIFF": ("tiff_writer", "write"),
-    **dict.fromkeys(("PPM", "PGM", "PNM"), ("pnm", "write")),
-    "PAM": ("pnm", "write_pam"),
-    "JP2": ("jpeg2000", "write"),
-    "J2K": ("jpeg2000", "write_codestream"),
-    "JXL": ("jpegxl", "write"),
-}
-_JFIF_DENSITY = 13  # Its unit and its two numbers start at this byte of a JPEG.
-_GIF_CLEAR = 255  # The palette entry that is left for transparent pixels.
+from fraczip.errors import UsageError
+from fraczip.images.fit import fit_bands
+from fraczip.images.formats import WRITABLE, Format, module_of
+from fraczip.images.formats.interface import Output
+from fraczip.images.notices import Loss
+from fraczip.images.picture import BandedPicture, Picture, banded
 
 
-def write_picture(picture: Picture, target: Format) -> tuple[bytes, tuple[str, ...]]:
+def write_pages(
+    file: BinaryIO,
+    pages: Iterable[BandedPicture],
+    page_count: int,
+    target: Format,
+    quality: float | None = None,
+) -> tuple[str, ...]:
+    """Write to a buffered file, which may be a pipe. Return notices of what it could not hold.
+
+    A page is asked for only after the last band of the one before, and a format that holds no
+    pages takes only the first. Errors from `pages`, their bands and `file` pass through unchanged.
+    """
+    check_quality(target, quality)
+    notices: dict[str, None] = {}  # A set that keeps its order.
+    if page_count > 1 and not target.holds_pages:
+        cause = f"it has {page_count} pages, and {target.name} holds one"
+        notices[Loss(cause, "only the first was written")], page_count = None, 1
+
+    def fitted() -> Iterator[BandedPicture]:
+        remaining = iter(pages)
+        for _ in range(page_count):
+            page = next(remaining, None)
+            if page is None:
+                raise ValueError(f"there are fewer than {page_count} pages")
+            yield fit_bands(page, target, notices.setdefault)
+
+    module_of(target.pillow_name).write(file, fitted(), Output(target, page_count, quality))
+    return tuple(notices)
+
+
+def write_picture(
+    picture: Picture, target: Format, quality: float | None = None
+) -> tuple[bytes, tuple[str, ...]]:
     """Return the file, and notices of what its format could not hold."""
-    picture = fit_picture(picture, target)
-    return prepare_file(picture, target)(), picture.notices
+    file = io.BytesIO()
+    notices = write_pages(file, [banded(picture)], 1, target, quality)
+    return file.getvalue(), notices
+
+
+def check_quality(target: Format, quality: float | None) -> None:
+    if quality is None:
+        return
+    if not target.takes_quality:
+        suffixes = ", ".join(suffix for suffix, it in WRITABLE.items() if it.takes_quality)
+        raise UsageError(f"{target.name} takes no `quality`; these do: {suffixes}")
+    if not 0 <= quality <= 100:
+        raise UsageError(f"`quality` must be from 0 to 100, not {quality:g}")
 
 
 def prepare_file(picture: Picture, target: Format) -> Callable[[], bytes]:
-    """Return what makes the file of a fitted picture. The caller may free the pixels first."""
-    with named_errors(target):
-        if target.name in _WRITERS:
-            return partial(_write, _with_exif(picture, target), target)
-        settings = save_settings(picture, target)
-        image = to_image(picture.pixels, target)
-    return partial(_save, image, target, settings, picture.metadata.resolution)
+    """Return what makes the file of a picture. The caller may drop its pixels first."""
+    return partial(_file_of, banded(picture), target)
 
 
-def save_settings(picture: Picture, target: Format) -> dict[str, Any]:
-    """Return Pillow's arguments for saving a fitted picture."""
-    from fraczip.images.exif import PREFIX
-
-    metadata = _with_exif(picture, target).metadata
-    settings = dict(_SETTINGS.get(target.name, {}))
-    if icc := _profile(picture, target):
-        settings["icc_profile"] = icc
-    if metadata.exif and target.exif:
-        settings["exif"] = PREFIX + metadata.exif
-    if metadata.xmp and target.exif:
-        settings["xmp"] = metadata.xmp
-    if target.name == "BMP":  # Pillow would claim 96 dpi for a picture that has no resolution.
-        settings["dpi"] = metadata.resolution[:2] if metadata.resolution else (0, 0)
-    return settings
-
-
-@contextlib.contextmanager
-def named_errors(target: Format) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise
-    except Exception as error:  # Pillow parses the EXIF, and that may be anything.
-        raise FraczipError(f"cannot be written as {target.name}: {error}") from error
-
-
-def to_image(pixels: np.ndarray, target: Format) -> Image.Image:
-    from PIL import Image
-
-    if target.name == "GIF" and has_alpha(pixels):
-        return _keyed_palette_image(grey_to_rgb(pixels))
-    return Image.fromarray(grey_to_rgb(pixels) if target.name == "WebP" else pixels)
-
-
-def _write(picture: Picture, target: Format) -> bytes:
-    module, function = _WRITERS[target.name]
-    if target.name == "TIFF":
-        metadata = picture.metadata._replace(icc=_profile(picture, target))
-        picture = picture._replace(metadata=metadata)
-    with named_errors(target):
-        return getattr(importlib.import_module(f"fraczip.images.{module}"), function)(picture)
-
-
-def _save(
-    image: Image.Image, target: Format, settings: dict[str, Any], density: Resolution | None
-) -> bytes:
+def _file_of(page: BandedPicture, target: Format) -> bytes:
     file = io.BytesIO()
-    with named_errors(target):
-        image.save(file, target.pillow_name, **settings)
-    if target.name == "JPEG" and density and (fields := _jfif_density(density)):
-        file.seek(_JFIF_DENSITY)  # Pillow can write only whole dots an inch.
-        file.write(fields)
+    write_pages(file, [page], 1, target)
     return file.getvalue()
-
-
-def _jfif_density(density: Resolution) -> bytes:
-    """Return JFIF's unit and numbers, or nothing if they cannot state this resolution."""
-    units = {1: resolution.INCH, 2: resolution.CENTIMETRE}
-    choices = [
-        (abs(numbers[0] / unit - density.x), code * density.absolute, *numbers)
-        for code, unit in units.items()
-        if (numbers := resolution.to_density(density, unit, 65535))
-    ]
-    # Inches are the custom, so centimetres must be nearer by more than PNG's own rounding.
-    best = min(choices, key=lambda choice: round(choice[0], 1), default=None)
-    return struct.pack(">BHH", *best[1:]) if best else b""
-
-
-def _with_exif(picture: Picture, target: Format) -> Picture:
-    """Make EXIF agree with the resolution, and state it where nothing else in the file can."""
-    metadata, density = picture.metadata, picture.metadata.resolution
-    if not density or not target.exif:
-        return picture
-    add = target.name in ("WebP", "AVIF", "JXL") and not resolution.is_placeholder(density)
-    add |= target.name == "JPEG" and not _jfif_density(density)
-    if not add and not metadata.exif:
-        return picture
-    from fraczip.images.exif import with_resolution
-
-    return picture._replace(metadata=metadata._replace(exif=with_resolution(metadata, add)))
-
-
-def _profile(picture: Picture, target: Format) -> bytes:
-    """Where a format has no flag for sRGB, a profile says so."""
-    if picture.metadata.icc or not picture.metadata.srgb:
-        return picture.metadata.icc
-    from fraczip.images.profiles import srgb_profile
-
-    return srgb_profile() if target.profile and not is_grey(picture.pixels) else b""
-
-
-def _keyed_palette_image(rgba: np.ndarray) -> Image.Image:
-    from PIL import Image
-
-    image = Image.fromarray(rgba[..., :3]).quantize(_GIF_CLEAR)
-    image.putpalette(bytes(image.getpalette() or []).ljust(768, b"\0"))
-    image.paste(_GIF_CLEAR, mask=Image.fromarray(rgba[..., 3] == 0))
-    image.info["transparency"] = _GIF_CLEAR
-    return image

@@ -14,8 +14,8 @@ from support.image_files import losses, noise, tiff, written
 
 from fraczip.errors import FraczipError
 from fraczip.format.metadata import MAX_BYTES
+from fraczip.images.formats.png.chunks import chunk
 from fraczip.images.picture import Picture
-from fraczip.images.png import chunk
 
 JPEGS = {
     "baseline": {},

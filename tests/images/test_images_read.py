@@ -174,7 +174,7 @@ def test_heic_with_and_without_its_extra(monkeypatch):
     data = file_bytes(photo(3, 64, 64), "HEIF", quality=95)
     assert np.abs(read(data).pixels - photo(3, 64, 64).astype(int)).mean() < 4
     monkeypatch.setitem(sys.modules, "pillow_heif", None)
-    with pytest.raises(FraczipError, match=r"fraczip\[heic\]"):
+    with pytest.raises(FraczipError, match=r"pip install pillow-heif"):
         read(data)
 
 

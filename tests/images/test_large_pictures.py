@@ -12,9 +12,9 @@ from support.cli import file_bytes, photo, read, run, save, spawn, succeed, swap
 
 from fraczip.errors import FraczipError
 from fraczip.format.metadata import Metadata
-from fraczip.images import codec_process, picture
+from fraczip.images import codec_process, picture, spool
 from fraczip.images import read as reading
-from fraczip.images.formats import WRITABLE
+from fraczip.images.formats import WRITABLE, webp
 from fraczip.images.picture import Picture
 from fraczip.images.write import write_picture
 
@@ -87,7 +87,7 @@ def test_strips_do_not_show(suffix):
 
 
 def test_a_large_piped_image_waits_in_a_file(monkeypatch):
-    monkeypatch.setattr(reading, "_PIPED_BYTES_IN_MEMORY", 100)
+    monkeypatch.setattr(spool, "_PIPED_BYTES_IN_MEMORY", 100)
     pipe = io.BytesIO(file_bytes(photo(4), "TIFF", compression="tiff_lzw"))
     pipe.seekable = lambda: False
     assert_array_equal(reading.read_picture(pipe).pixels, photo(4))
@@ -95,7 +95,7 @@ def test_a_large_piped_image_waits_in_a_file(monkeypatch):
 
 def test_a_slow_codec_gives_the_same_in_its_own_process(monkeypatch):
     data = write_picture(Picture(photo(4)), WRITABLE["webp"])[0]
-    monkeypatch.setitem(codec_process.SLOW_TO_READ, "WEBP", 0)
+    monkeypatch.setattr(webp._Reader, "slow_pixels", 0)
     with mock.patch.object(codec_process, "call", wraps=codec_process.call) as call:
         assert_array_equal(read(data).pixels, photo(4))
         with pytest.raises(FraczipError, match="damaged or unsupported WEBP"):

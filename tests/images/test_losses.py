@@ -11,8 +11,8 @@ from PIL import Image
 from support.cli import file_bytes, photo, png, read, run, succeed
 from support.image_files import losses, tiff, written
 
-from fraczip.images.boxes import box
-from fraczip.images.headers import read_header
+from fraczip.images.formats.boxes import box
+from fraczip.images.formats.heif import read_header
 from fraczip.images.picture import Picture
 
 HDRGM = 'xmlns:hdrgm="http://ns.adobe.com/hdr-gain-map/1.0/" hdrgm:Version="1.0"'
@@ -81,7 +81,7 @@ def test_a_further_part_is_named_and_no_longer_claimed(kind):
 )
 def test_further_items_of_avif_and_heic_are_named(item, words):
     data = box(b"ftyp", b"avif") + box(b"meta", bytes(9000) + item)
-    assert words in losses(read_header(io.BytesIO(data), "AVIF"))
+    assert words in losses(read_header(io.BytesIO(data)))
 
 
 @pytest.mark.parametrize(

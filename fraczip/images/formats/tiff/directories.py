@@ -1,17 +1,18 @@
-"""A glance at a TIFF's first directories, for callers that must not import NumPy."""
+"""The integer tags of a TIFF's first directories, for callers that must not import NumPy."""
 
 import io
 import struct
 from collections.abc import Iterator
 from typing import BinaryIO
 
+SIGNATURE = rb"II[*+]\0|MM\0[*+]"
 _SUB_DIRECTORIES = 330  # The SubIFDs tag
 _INTEGER_TYPES = {1: "B", 3: "H", 4: "I", 13: "I", 16: "Q", 18: "Q"}
 # A camera writes a handful of directories. The limits end loops, and bound the work on damage.
 _MAX_DIRECTORIES, _MAX_TAGS, _MAX_VALUES = 16, 1024, 16
 
 
-def directories(stream: BinaryIO) -> Iterator[dict[int, tuple[int, ...]]]:
+def first_directories(stream: BinaryIO) -> Iterator[dict[int, tuple[int, ...]]]:
     """Yield the tags of pages and SubIFDs, each with its first values if they are integers."""
     size = stream.seek(0, io.SEEK_END)
     stream.seek(0)

@@ -1,53 +1,68 @@
 """Write PNG, with each strip of rows filtered and deflated on a thread of its own.
 
-Every row takes Paeth's filter. What that leaves of a photograph has few repeats but runs, and zlib
-is twice as fast when it looks only for those. A few rows of each strip show whether that will do.
+Every row takes Paeth's filter. A photograph's residuals have few matches other than runs, and zlib
+is twice as fast with Z_RLE, which finds only runs. A few rows of each strip are deflated both ways
+to choose.
 """
 
-import io
 import struct
 import zlib
-from functools import partial
+from collections.abc import Iterator
+from typing import BinaryIO
 
 import numpy as np
 
 from fraczip.format.metadata import Metadata
 from fraczip.images import resolution
-from fraczip.images.picture import Picture, strips
-from fraczip.images.png import COLOUR_CHUNKS, SIGNATURE, XMP_KEYWORD, chunk
+from fraczip.images.formats.interface import Output, named_errors, with_resolution_in_exif
+from fraczip.images.formats.png.chunks import COLOUR_CHUNKS, SIGNATURE, XMP_KEYWORD, chunk
+from fraczip.images.picture import BandedPicture, in_strips
 from fraczip.native import threads
 
 _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # By the number of channels.
 _PAETH = 4
 _PROBED_SHARE = 32  # One row in so many is deflated both ways.
 _QUICK, _THOROUGH = 4, 6  # Levels of zlib. The second is slow on photographs.
-_RUNS_TOLERANCE = 1.06  # Runs alone may cost so much more than a search.
-# Rows are a drawing's, and quick to search, if they shrink to this share or runs cost so much more.
+_RUNS_TOLERANCE = 1.06  # Z_RLE is used if its output is under so many times a search's.
+# A strip counts as a drawing, on which the higher level is quick and pays, if it shrinks to this
+# share of its size, or if Z_RLE makes it so many times larger than a search does.
 _DRAWING_SHARE, _DRAWING_RUNS = 0.1, 1.2
 _RAW_DEFLATE = -15
 _ZLIB_HEADER, _LAST_BLOCK = b"\x78\x9c", b"\x03\0"
 
 
-def write(picture: Picture) -> bytes:
-    pixels = np.atleast_3d(picture.pixels)
-    height, width, channels = pixels.shape
-    header = struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, _COLOUR_TYPES[channels])
-    file = io.BytesIO()
+def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> None:
+    page = next(pages)
+    (height, width), bits = page.shape[:2], 8 * np.dtype(page.dtype).itemsize
+    header = struct.pack(">IIBB3x", width, height, bits, _COLOUR_TYPES[page.channels])
+    with named_errors(output.format):
+        ancillary = _ancillary_chunks(with_resolution_in_exif(page.metadata))
     file.write(SIGNATURE + chunk(b"IHDR", header))
-    for kind, payload in _ancillary_chunks(picture.metadata).items():
+    for kind, payload in ancillary.items():
         file.write(chunk(kind, payload))
     checksum, start = zlib.adler32(b""), _ZLIB_HEADER
-    for lines, deflated in threads.ordered_map(partial(_strip, pixels), strips(height, width)):
+    for lines, deflated in threads.ordered_map(_code_strip, _strips_with_row_above(page)):
         checksum = zlib.adler32(lines.data, checksum)
         file.write(chunk(b"IDAT", start + deflated))
         start = b""
     file.write(chunk(b"IDAT", _LAST_BLOCK + checksum.to_bytes(4)) + chunk(b"IEND", b""))
-    return file.getvalue()
 
 
-def _strip(pixels: np.ndarray, rows: slice) -> tuple[np.ndarray, bytes]:
-    """Return these rows filtered, and also deflated."""
-    lines = _filtered(pixels, rows)
+def _strips_with_row_above(page: BandedPicture) -> Iterator[np.ndarray]:
+    """Yield each strip's bytes, with the row above it and a pixel of zeros to its left. They are
+    copies, so that a strip that waits for a thread does not keep its whole band in memory."""
+    big_endian = np.dtype(page.dtype).newbyteorder(">")
+    above = np.zeros((page.shape[1] + 1, page.channels), big_endian)
+    for strip in in_strips(page):
+        padded = np.zeros((len(strip) + 1, *above.shape), big_endian)
+        padded[0], padded[1:, 1:] = above, np.atleast_3d(strip)
+        above = padded[-1]
+        yield padded.view(np.uint8)
+
+
+def _code_strip(padded: np.ndarray) -> tuple[np.ndarray, bytes]:
+    """Return a strip's rows filtered, and also deflated."""
+    lines = _filtered(padded)
     probe = lines[len(lines) // 2 :][: -(-len(lines) // _PROBED_SHARE)]
     searched, runs = len(_deflate(probe, _QUICK)), len(_deflate(probe, _QUICK, zlib.Z_RLE))
     if searched < _DRAWING_SHARE * probe.size or runs > _DRAWING_RUNS * searched:
@@ -56,12 +71,9 @@ def _strip(pixels: np.ndarray, rows: slice) -> tuple[np.ndarray, bytes]:
     return lines, _deflate(lines, _QUICK, strategy)
 
 
-def _filtered(pixels: np.ndarray, rows: slice) -> np.ndarray:
+def _filtered(padded: np.ndarray) -> np.ndarray:
     """Predict each byte by whichever of its three neighbours is nearest to left + up - corner."""
-    values = pixels[max(rows.start - 1, 0) : rows.stop]
-    data = np.ascontiguousarray(values, values.dtype.newbyteorder(">")).view(np.uint8)
-    step = data.shape[2]
-    data = np.pad(data.reshape(len(data), -1), ((int(rows.start == 0), 0), (step, 0)))
+    step, data = padded.shape[2], padded.reshape(len(padded), -1)
     left, up, corner = data[1:, :-step], data[:-1, step:], data[:-1, :-step]
     across, down = (np.subtract(near, corner, dtype=np.int16) for near in (up, left))
     to_corner, to_left, to_up = np.abs(across + down), np.abs(across), np.abs(down)
@@ -87,7 +99,7 @@ def _ancillary_chunks(metadata: Metadata) -> dict[bytes, bytes]:
         chunks[b"sRGB"] = b"\0"  # Perceptual rendering.
     if metadata.resolution:
         density = resolution.per_metre(metadata.resolution)
-        assert density, "fit_picture drops what does not fit"
+        assert density, "fit_bands drops what does not fit"
         chunks[b"pHYs"] = struct.pack(">IIB", *density, metadata.resolution.absolute)
     chunks[b"eXIf"] = metadata.exif
     chunks[b"iTXt"] = metadata.xmp and XMP_KEYWORD + bytes(5) + metadata.xmp

@@ -3,18 +3,35 @@
 import math
 import re
 import struct
+from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
+from PIL import ImageFile
 
 from fraczip.format.container import check_pixels
 from fraczip.format.metadata import Metadata, Resolution
-from fraczip.images import pillow_formats, resolution
-from fraczip.images.boxes import box, read_boxes
+from fraczip.images import resolution
 from fraczip.images.depth import Samples, depth_notice, own_samples, to_picture
+from fraczip.images.formats.boxes import box, read_boxes
+from fraczip.images.formats.interface import (
+    Output,
+    Reader,
+    SinglePage,
+    named_errors,
+    with_resolution_in_exif,
+)
+from fraczip.images.formats.through_pillow import Header, PillowReader
 from fraczip.images.notices import further_bands
-from fraczip.images.picture import Picture, has_alpha, is_grey, noted
+from fraczip.images.picture import (
+    BandedPicture,
+    Picture,
+    has_alpha,
+    is_grey,
+    joined,
+    noted,
+)
 from fraczip.images.request import Request, Stored
 from fraczip.native import threads
 
@@ -26,20 +43,20 @@ _COLOUR, _ALPHA, _PREMULTIPLIED = 0, 1, 2  # These are types of channel.
 _SIGNED = 0x80  # This flag joins a component's depth.
 
 
-def read(stream: BinaryIO, request: Request) -> Stored:
+def open_file(stream: BinaryIO, request: Request) -> Reader:
+    return SinglePage(_read, stream, request)
+
+
+def _read(stream: BinaryIO, request: Request) -> Stored:
     data = stream.read()
-    boxes = [] if data.startswith(_CODESTREAM) else list(read_boxes(data, b"jp2h", b"uuid"))
-    header = dict(
-        reversed(list(read_boxes(dict(boxes).get(b"jp2h", b""), b"colr", b"cdef", b"res ")))
-    )
-    metadata = _metadata(header, boxes)
+    header, metadata = _read_boxes(data)
     start, components = _components(data, request.max_pixels)
     depth, space = components[0][0], header.get(b"colr", b"")
     bits = max(component[0] & ~_SIGNED for component in components) + 1
-    plain = space[:1] != b"\1" or int.from_bytes(space[3:7]) in (_SRGB, _GREY)
-    if not plain or b"pclr" in header or set(components) != {bytes([depth, 1, 1])}:
+    is_grey_or_rgb = space[:1] != b"\1" or int.from_bytes(space[3:7]) in (_SRGB, _GREY)
+    if not is_grey_or_rgb or b"pclr" in header or set(components) != {bytes([depth, 1, 1])}:
         # Pillow knows palettes, subsampling, YCC and CMYK, though only at 8 bits.
-        picture = pillow_formats.read(stream, request, "JPEG2000", metadata).picture
+        picture = _ThroughPillow(stream, request).read(0).picture
         return Stored(noted(picture, depth_notice(bits)) if bits > 8 else picture)
     # Given the boxes too, OpenJPEG would apply the profile.
     codestream = data[start:]
@@ -54,6 +71,28 @@ def read(stream: BinaryIO, request: Request) -> Stored:
     bands = values.shape[2] - samples.colour.shape[2] - (samples.alpha is not None)
     picture = to_picture(samples, metadata, request)
     return Stored(noted(picture, further_bands(bands)) if bands else picture)
+
+
+class _ThroughPillow(PillowReader):
+    name = "JPEG2000"
+    slow_pixels = 1 << 20
+
+    def image_class(self) -> Callable[..., ImageFile.ImageFile]:
+        from PIL.Jpeg2KImagePlugin import Jpeg2KImageFile
+
+        return Jpeg2KImageFile
+
+    def read_header(self) -> Header:
+        self.stream.seek(0)
+        return Header(_read_boxes(self.stream.read())[1])
+
+
+def _read_boxes(data: bytes) -> tuple[dict[bytes, bytes], Metadata]:
+    """Return the first box of each type in the header, and the file's metadata."""
+    boxes = [] if data.startswith(_CODESTREAM) else list(read_boxes(data, b"jp2h", b"uuid"))
+    inner = read_boxes(dict(boxes).get(b"jp2h", b""), b"colr", b"cdef", b"res ")
+    header = dict(reversed(list(inner)))
+    return header, _metadata(header, boxes)
 
 
 def _components(data: bytes, max_pixels: int) -> tuple[int, list[bytes]]:
@@ -105,13 +144,18 @@ def _metadata(header: dict[bytes, bytes], boxes: list[tuple[bytes, bytes]]) -> M
     return Metadata(**parts)
 
 
-def write_codestream(picture: Picture) -> bytes:
-    return _encode(picture)[0]
+def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> None:
+    picture = joined(next(pages))
+    with named_errors(output.format):
+        codestream, bits = _encode(picture)
+        boxes = _boxes(picture, bits, len(codestream)) if output.format.name == "JP2" else b""
+    file.write(boxes)
+    file.write(codestream)
 
 
-def write(picture: Picture) -> bytes:
-    codestream, bits = _encode(picture)
-    pixels, metadata = np.atleast_3d(picture.pixels), picture.metadata
+def _boxes(picture: Picture, bits: int, codestream_bytes: int) -> bytes:
+    """Return all that comes before the codestream in a JP2 file."""
+    pixels, metadata = np.atleast_3d(picture.pixels), with_resolution_in_exif(picture.metadata)
     height, width, channels = pixels.shape
     space = _enumerated(_GREY if is_grey(pixels) else _SRGB)
     header = box(b"ihdr", struct.pack(">IIHBBxx", height, width, channels, bits - 1, 7))
@@ -125,7 +169,7 @@ def write(picture: Picture) -> bytes:
     boxes = [_SIGNATURE, box(b"ftyp", b"jp2 \0\0\0\0jp2 "), box(b"jp2h", header)]
     for name, uuid in _UUIDS.items():
         boxes += [box(b"uuid", uuid + value)] if (value := getattr(metadata, name)) else []
-    return b"".join([*boxes, struct.pack(">I4s", len(codestream) + 8, b"jp2c"), codestream])
+    return b"".join([*boxes, struct.pack(">I4s", codestream_bytes + 8, b"jp2c")])
 
 
 def _encode(picture: Picture) -> tuple[bytes, int]:

@@ -1,7 +1,7 @@
 """Read TIFF by its tags. tifffile unpacks the samples, and the tags say what they mean."""
 
+import bisect
 import itertools
-from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -13,13 +13,13 @@ from fraczip.format.container import check_pixels
 from fraczip.format.metadata import Metadata
 from fraczip.images import exif, resolution, xmp
 from fraczip.images.depth import Samples, depth_notice, to_picture
+from fraczip.images.formats.interface import Reader
+from fraczip.images.formats.tiff.pages import PageIndex, TiffPage
+from fraczip.images.formats.tiff.unpack import Unpacker
 from fraczip.images.modes import print_notice, print_to_rgb
-from fraczip.images.notices import FIRST_ONLY, TEXT, dropped, further_bands
+from fraczip.images.notices import TEXT, dropped, further_bands, missing_pages
 from fraczip.images.picture import Picture, from_strips, noted
 from fraczip.images.request import Request, Stored
-from fraczip.native import threads
-
-Page = Any  # tifffile's TiffPage, whose attributes have no types in older releases.
 
 _COLOURS = {
     PHOTOMETRIC.MINISWHITE: 1,
@@ -33,78 +33,73 @@ _COLOURS = {
     PHOTOMETRIC.SEPARATED: 4,
 }
 _PRINT_MODES = {PHOTOMETRIC.SEPARATED: "CMYK", PHOTOMETRIC.CIELAB: "LAB", PHOTOMETRIC.ICCLAB: "LAB"}
-# Only libtiff decodes these in every release: fax codes, old JPEG, NeXT, ThunderScan and LogLuv.
-_LIBTIFF_CODECS = {2, 3, 4, 6, 32766, 32771, 32809, 34676, 34677}
 _ORIENTATION, _INK_SET, _XMP, _IPTC, _ICC, _NO_DATA = 274, 332, 700, 33723, 34675, 42113
 _UNKEPT_TAGS = {
     **dict.fromkeys((33550, 33922, 34264, 34735), dropped("GeoTIFF's georeferencing")),
     37724: dropped("a stack of Photoshop layers"),
 }
-_MAX_DIRECTORIES = 256  # A pyramid has a few dozen, so any more are pages.
-_BUFFER_BYTES = 8 << 20  # So much compressed data is read at a time.
 
 
-def read(stream: BinaryIO, request: Request) -> Stored:
-    # A stream's own name may be a descriptor, and some suffixes change how tifffile reads.
-    with tifffile.TiffFile(stream, name="picture.tif") as file:
-        page, notices = _choose_page(file)
+def open_file(stream: BinaryIO, request: Request) -> Reader:
+    return _Reader(stream, request)
+
+
+class _Reader(Reader):
+    def __init__(self, stream: BinaryIO, request: Request) -> None:
+        self._stream, self._request = stream, request
+        # A stream's own name may be a descriptor, and some suffixes change how tifffile reads.
+        self._file = tifffile.TiffFile(stream, name="picture.tif")
+        self._index, self._unpacker = PageIndex(self._file), Unpacker(stream)
+        self._first_pages = [0, *itertools.accumulate(run.pages for run in self._index.runs)]
+        self.page_count = self._first_pages.pop()
+        self._page: TiffPage = None  # A stack's directory is parsed only once.
+
+    def close(self) -> None:
+        self._file.close()
+
+    def read(self, index: int) -> Stored:
+        run = bisect.bisect_right(self._first_pages, index) - 1
+        offset = self._index.runs[run].offset
+        if self._page is None or self._page.offset != offset:
+            self._page = self._index.directory(offset)
+        page, request = self._page, self._request
         _check_size(page, request.max_pixels)
-        metadata = Metadata(
-            icc=_bytes_of(page, _ICC),
-            xmp=_bytes_of(page, _XMP),
-            resolution=resolution.from_tags(_values(page, resolution.TAGS)),
-        )
-        if request.keep_metadata:
-            try:
-                metadata = metadata._replace(exif=_exif_of(page, stream))
-            except Exception:  # Damaged EXIF fails in many ways.
-                notices.append(exif.DAMAGED)
-            notices += [TEXT] if _IPTC in page.tags else []
-        notices += [notice for tag, notice in _UNKEPT_TAGS.items() if tag in page.tags]
+        metadata, notices = _metadata_of(page, self._stream, request.keep_metadata)
+        if run in self._index.masked:
+            notices.append(dropped("a separate transparency mask"))
+        if self._index.is_incomplete and index == self.page_count - 1:
+            notices.append(missing_pages(self.page_count))
         orientation = page.tags.valueof(_ORIENTATION) or xmp.orientation_of(metadata.xmp)
-        picture = _read_page(page, stream, metadata, request)
-    notices = [*picture.notices, *dict.fromkeys(notices)]
-    return Stored(picture._replace(notices=tuple(notices)), orientation)
+        plane = index - self._first_pages[run]
+        picture = _read_page(page, plane, self._unpacker, metadata, request)
+        notices = [*picture.notices, *dict.fromkeys(notices)]
+        return Stored(picture._replace(notices=tuple(notices)), orientation)
 
 
-def _choose_page(file: tifffile.TiffFile) -> tuple[Page, list[str]]:
-    """Return the first page that is no thumbnail or overview, and notices of the others."""
-    first, pages, damaged = _first_page(file), [], False
-    try:
-        for page in itertools.islice(_directories(file), _MAX_DIRECTORIES):
-            pages.append(page)
-    except Exception:  # What follows the first page is damaged.
-        damaged = True
-    full = [page for page in pages if not page.is_reduced and not page.is_mask] or [first]
-    # ImageJ and tifffile may write a whole stack behind one directory.
-    stack = (file.imagej_metadata or {}).get("images", 1) != 1
-    stack |= '"truncated": true' in first.description
-    more = damaged or stack or len(full) > 1 or full[0].imagedepth > 1
-    notices: list[str] = [FIRST_ONLY] if more else []
-    if any(page.is_mask and page is not full[0] for page in pages):
-        notices.append(dropped("a separate transparency mask"))
-    return full[0], notices
+def _metadata_of(
+    page: TiffPage, stream: BinaryIO, keep_metadata: bool
+) -> tuple[Metadata, list[str]]:
+    """Return it with notices of the tags that are not kept."""
+    metadata = Metadata(
+        icc=_bytes_of(page, _ICC),
+        xmp=_bytes_of(page, _XMP),
+        resolution=resolution.from_tags(_values(page, resolution.TAGS)),
+    )
+    notices: list[str] = []
+    if keep_metadata:
+        try:
+            metadata = metadata._replace(exif=_exif_of(page, stream))
+        except Exception:  # Damaged EXIF fails in many ways.
+            notices.append(exif.DAMAGED)
+        notices += [TEXT] if _IPTC in page.tags else []
+    return metadata, notices + [notice for tag, notice in _UNKEPT_TAGS.items() if tag in page.tags]
 
 
-def _first_page(file: tifffile.TiffFile) -> Page:
-    try:
-        return file.pages[0]
-    except IndexError:
-        raise ValueError("its directory is missing, so it may be truncated") from None
-
-
-def _directories(file: Any) -> Iterator[Page]:
-    for page in file.pages:
-        page = page.aspage()
-        yield page
-        yield from page.pages or ()
-
-
-def _check_size(page: Page, max_pixels: int) -> None:
+def _check_size(page: TiffPage, max_pixels: int) -> None:
     if not page.imagewidth or not page.imagelength:
         raise ValueError("it holds no pixels")
-    # Every band and slice is unpacked, so four of them count as a pixel.
-    layers = -(-page.samplesperpixel * page.imagedepth // 4)
+    # Every band is unpacked, and every slice of a tile, so four of them count as a pixel.
+    layers = -(-page.samplesperpixel * page.tiledepth // 4)
     check_pixels(page.imagewidth, page.imagelength, max_pixels)
     if page.photometric != PHOTOMETRIC.SEPARATED or page.samplesperpixel > 5:
         check_pixels(page.imagewidth, page.imagelength * layers, max_pixels)
@@ -116,16 +111,16 @@ def _check_size(page: Page, max_pixels: int) -> None:
         raise ValueError("it is truncated")
 
 
-def _values(page: Page, tags: tuple[int, ...]) -> dict[int, Any]:
+def _values(page: TiffPage, tags: tuple[int, ...]) -> dict[int, Any]:
     return {tag: page.tags.valueof(tag) for tag in tags if tag in page.tags}
 
 
-def _bytes_of(page: Page, tag: int) -> bytes:
+def _bytes_of(page: TiffPage, tag: int) -> bytes:
     value = page.tags.valueof(tag)
     return value.encode() if isinstance(value, str) else value if isinstance(value, bytes) else b""
 
 
-def _exif_of(page: Page, stream: BinaryIO) -> bytes:
+def _exif_of(page: TiffPage, stream: BinaryIO) -> bytes:
     source = Image.Exif()
     source.endian, source.bigtiff = page.parent.byteorder, page.parent.is_bigtiff
     source.load_from_fp(stream, page.offset)
@@ -135,21 +130,23 @@ def _exif_of(page: Page, stream: BinaryIO) -> bytes:
     return exif.to_block(kept)
 
 
-def _read_page(page: Page, stream: BinaryIO, metadata: Metadata, request: Request) -> Picture:
+def _read_page(
+    page: TiffPage, plane: int, unpacker: Unpacker, metadata: Metadata, request: Request
+) -> Picture:
     photometric = page.photometric
     if "PhotometricInterpretation" not in page.tags and page.bitspersample != 1:
         photometric = PHOTOMETRIC.RGB if page.samplesperpixel > 2 else PHOTOMETRIC.MINISBLACK
     if mode := _PRINT_MODES.get(photometric):
         request.refuse_if_exact(f"its colours are {mode}")
     if _needs_libtiff_colours(page):
-        picture = Picture(_rgb_from_libtiff(page, stream), metadata)
+        picture = Picture(unpacker.rgb(page, plane), metadata)
         return (
             noted(picture, depth_notice(page.bitspersample)) if page.bitspersample > 8 else picture
         )
     colours = _COLOURS.get(photometric, 0)
     if not 0 < colours <= page.samplesperpixel or page.tags.valueof(_INK_SET, 1) != 1:
         raise ValueError("its channels are not grey, RGB, CMYK or Lab")
-    samples = _split(_unpack(page, stream), colours, page)
+    samples = _split(unpacker.samples(page, plane), colours, page)
     bands = page.samplesperpixel - colours - (samples.alpha is not None)
     if photometric == PHOTOMETRIC.PALETTE:
         samples = _through_palette(samples, page.colormap)
@@ -161,7 +158,7 @@ def _read_page(page: Page, stream: BinaryIO, metadata: Metadata, request: Reques
     return noted(picture, further_bands(bands)) if bands else picture
 
 
-def _needs_libtiff_colours(page: Page) -> bool:
+def _needs_libtiff_colours(page: TiffPage) -> bool:
     """tifffile turns YCbCr into RGB only where a JPEG decoder does it on the way."""
     if page.photometric == PHOTOMETRIC.YCBCR:
         return page.compression != COMPRESSION.JPEG or page.planarconfig != 1
@@ -169,46 +166,7 @@ def _needs_libtiff_colours(page: Page) -> bool:
     return logarithmic or (page.compression == COMPRESSION.OJPEG and page.samplesperpixel == 3)
 
 
-def _from_libtiff(page: Page, stream: BinaryIO, as_rgb: bool) -> np.ndarray:
-    import imagecodecs
-
-    if len(page.treeindex) > 1:
-        raise ValueError("its picture is in a SubIFD, in a coding that cannot be read there")
-    stream.seek(0)
-    return imagecodecs.tiff_decode(stream.read(), page.index, asrgb=as_rgb)
-
-
-def _rgb_from_libtiff(page: Page, stream: BinaryIO) -> np.ndarray:
-    """libtiff applies an orientation's mirrorings but not its turn, so they are undone."""
-    orientation = page.tags.valueof(_ORIENTATION, 1)
-    mirrored = orientation - 4 if orientation in (5, 6, 7, 8) else orientation
-    return exif.upright(_from_libtiff(page, stream, as_rgb=True)[..., :3], mirrored)
-
-
-def _samples_from_libtiff(page: Page, stream: BinaryIO) -> np.ndarray:
-    try:
-        return _from_libtiff(page, stream, as_rgb=False)
-    except ValueError:  # Older releases of imagecodecs give single bits only as RGB.
-        if page.bitspersample != 1:
-            raise
-    white = _rgb_from_libtiff(page, stream)[..., 0] > 0
-    return white != (page.photometric == PHOTOMETRIC.MINISWHITE)
-
-
-def _unpack(page: Page, stream: BinaryIO) -> np.ndarray:
-    """Return the first slice's samples, in the shape (h, w, samples)."""
-    if page.dtype is None or page.dtype.kind not in "buif":
-        raise ValueError("its samples are complex numbers, or of an unknown type")
-    if page.compression in _LIBTIFF_CODECS:
-        values = _samples_from_libtiff(page, stream)
-    else:
-        values = page.asarray(maxworkers=threads.limit(), buffersize=_BUFFER_BYTES)
-    planes = values.reshape(page.shaped)[:, 0]  # Planes, rows, columns and interleaved samples.
-    values = planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
-    return values.view(np.uint8) if values.dtype == bool else values
-
-
-def _split(values: np.ndarray, colours: int, page: Page) -> Samples:
+def _split(values: np.ndarray, colours: int, page: TiffPage) -> Samples:
     """Find the alpha among the extra samples. A lone one that has no stated meaning is alpha."""
     extras = values.shape[2] - colours
     meanings = page.extrasamples[-extras:] if extras else ()
@@ -228,7 +186,7 @@ def _split(values: np.ndarray, colours: int, page: Page) -> Samples:
     )
 
 
-def _no_data(page: Page) -> float | None:
+def _no_data(page: TiffPage) -> float | None:
     try:
         return float(str(page.tags.valueof(_NO_DATA)).replace(",", "."))
     except ValueError:
@@ -246,13 +204,13 @@ def _through_palette(samples: Samples, colour_map: np.ndarray | None) -> Samples
         palette = high.astype(np.uint8)
     if (palette == palette[:, :1]).all():
         palette = palette[:, :1]
-    top = np.iinfo(palette.dtype).max
+    opaque = np.iinfo(palette.dtype).max
 
     def look_up(rows: slice) -> np.ndarray:
         colour = palette.take(samples.colour[rows, :, 0], axis=0, mode="clip")
         if samples.alpha is None:
             return colour
-        alpha = np.rint(samples.alpha[rows] * (top / samples.max_value))
+        alpha = np.rint(samples.alpha[rows] * (opaque / samples.max_value))
         return np.dstack([colour, alpha.astype(palette.dtype)])
 
     return Samples.of(from_strips(samples.colour.shape, look_up))

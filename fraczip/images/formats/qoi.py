@@ -6,6 +6,10 @@ from typing import BinaryIO
 import imagecodecs
 
 from fraczip.format.container import check_pixels
+from fraczip.images.formats.interface import (
+    Reader,
+    SinglePage,
+)
 from fraczip.images.picture import Picture
 from fraczip.images.request import Request, Stored
 
@@ -13,7 +17,11 @@ _END = bytes(7) + b"\1"
 _HEADER_BYTES = 14
 
 
-def read(stream: BinaryIO, request: Request) -> Stored:
+def open_file(stream: BinaryIO, request: Request) -> Reader:
+    return SinglePage(_read, stream, request)
+
+
+def _read(stream: BinaryIO, request: Request) -> Stored:
     data = stream.read()
     width, height = struct.unpack_from(">II", data, 4)
     check_pixels(width, height, request.max_pixels)

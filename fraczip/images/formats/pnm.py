@@ -1,15 +1,22 @@
 """PNM and PAM, the formats of pipes, where importing Pillow would take longer than the work."""
 
+import itertools
 import re
+from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
 
 from fraczip.format.container import check_pixels
 from fraczip.format.metadata import Metadata
-from fraczip.images.depth import Samples, own_samples, to_picture
+from fraczip.images.depth import Samples, own_samples, rescale, to_picture
+from fraczip.images.formats.interface import (
+    Output,
+    Reader,
+    SinglePage,
+)
 from fraczip.images.notices import FIRST_ONLY
-from fraczip.images.picture import Picture, noted
+from fraczip.images.picture import BandedPicture, Picture, in_strips, noted
 from fraczip.images.request import Request, Stored
 
 _HEADER_BYTES = 1 << 20  # Comments may be long.
@@ -21,7 +28,11 @@ _TUPLE_TYPES = {1: "GRAYSCALE", 2: "GRAYSCALE_ALPHA", 3: "RGB", 4: "RGB_ALPHA"} 
 Shape = tuple[int, int, int]
 
 
-def read(stream: BinaryIO, request: Request) -> Stored:
+def open_file(stream: BinaryIO, request: Request) -> Reader:
+    return SinglePage(_read, stream, request)
+
+
+def _read(stream: BinaryIO, request: Request) -> Stored:
     head = stream.read(_HEADER_BYTES)
     kind = head[1:2].decode()
     shape, scale, end = _pam_header(head) if kind == "7" else _header(head, kind)
@@ -38,7 +49,7 @@ def read(stream: BinaryIO, request: Request) -> Stored:
     elif kind in "567":
         values = _binary(stream, shape, ">u2" if max_value > 255 else "u1")
     else:
-        values = _plain(stream, shape, kind == "1")
+        values = _text(stream, shape, kind == "1")
     samples = Samples.of(values, max_value)._replace(white_is_zero=kind in "14")
     picture = to_picture(samples, Metadata(), request)
     more = re.match(rb"\s*P[1-7fF]\s", stream.read(64))
@@ -77,7 +88,7 @@ def _binary(stream: BinaryIO, shape: Shape, dtype: str) -> np.ndarray:
     return values.byteswap(inplace=True).view(values.dtype.newbyteorder())
 
 
-def _plain(stream: BinaryIO, shape: Shape, bilevel: bool) -> np.ndarray:
+def _text(stream: BinaryIO, shape: Shape, bilevel: bool) -> np.ndarray:
     """Read samples that are written as text, and leave the stream where the numbers end."""
     start, text = stream.tell(), stream.read()
     end = re.match(rb"(?:[\d\s]++|%b)*+" % _COMMENT, text).end()  # type: ignore[union-attr]
@@ -93,18 +104,27 @@ def _plain(stream: BinaryIO, shape: Shape, bilevel: bool) -> np.ndarray:
     return values[:count].reshape(shape)
 
 
-def write(picture: Picture) -> bytes:
-    values, max_value = own_samples(picture)
-    height, width = values.shape[:2]
-    return _file(f"P{5 if values.ndim == 2 else 6}\n{width} {height}\n{max_value}\n", values)
+def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> None:
+    page = next(pages)
+    (height, width), channels = page.shape[:2], page.channels
+    max_value, page = _with_own_samples(page)
+    if output.format.alpha:
+        size = f"WIDTH {width}\nHEIGHT {height}\nDEPTH {channels}\nMAXVAL {max_value}"
+        header = f"P7\n{size}\nTUPLTYPE {_TUPLE_TYPES[channels]}\nENDHDR\n"
+    else:
+        header = f"P{5 if channels == 1 else 6}\n{width} {height}\n{max_value}\n"
+    file.write(header.encode())
+    for strip in in_strips(page):
+        file.write(np.ascontiguousarray(strip, strip.dtype.newbyteorder(">")).data.cast("B"))
 
 
-def write_pam(picture: Picture) -> bytes:
-    values, max_value = own_samples(picture)
-    height, width, channels = np.atleast_3d(values).shape
-    size = f"WIDTH {width}\nHEIGHT {height}\nDEPTH {channels}\nMAXVAL {max_value}"
-    return _file(f"P7\n{size}\nTUPLTYPE {_TUPLE_TYPES[channels]}\nENDHDR\n", values)
-
-
-def _file(header: str, values: np.ndarray) -> bytes:
-    return header.encode() + np.ascontiguousarray(values, values.dtype.newbyteorder(">")).data
+def _with_own_samples(page: BandedPicture) -> tuple[int, BandedPicture]:
+    """Undo the stretching of exact samples, and return their largest value too. The header cannot
+    wait for the last band, so the first one shows whether they have been resampled since."""
+    full = int(np.iinfo(page.dtype).max)
+    if not page.metadata.max_value:
+        return full, page
+    bands = filter(len, page.bands)
+    first, max_value = own_samples(Picture(next(bands), page.metadata))
+    rest = bands if max_value == full else (rescale(band, full, max_value) for band in bands)
+    return max_value, page._replace(bands=itertools.chain(iter([first]), rest))

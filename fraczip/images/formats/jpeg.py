@@ -1,14 +1,14 @@
-"""Read JPEG with Pillow, and find out what libjpeg keeps to itself.
+"""JPEG through Pillow, with checks for the damage that libjpeg does not report.
 
 libjpeg fills in whatever data is missing before a marker, and Pillow fails on a whole picture that
 only lacks its last marker. So the markers are walked here, and the decoder is given an ending that
 shows whether the data was enough.
 """
 
-import hashlib
 import io
 import re
 import struct
+from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -18,9 +18,14 @@ from PIL.JpegImagePlugin import JpegImageFile
 from fraczip.format.container import check_pixels
 from fraczip.format.metadata import Metadata, Resolution
 from fraczip.images import modes, resolution
+from fraczip.images.formats import through_pillow
+from fraczip.images.formats.interface import (
+    Output,
+    Reader,
+    SinglePage,
+)
 from fraczip.images.notices import DEPTH_MAP, FIRST_ONLY, GAIN_MAP, TEXT, VIDEO, Loss, dropped
-from fraczip.images.picture import strips
-from fraczip.images.pillow_formats import metadata_of
+from fraczip.images.picture import BandedPicture, Picture, strips
 from fraczip.images.request import Request, Stored
 
 _EOI, _SOS = 0xD9, 0xDA
@@ -39,7 +44,11 @@ _VIDEO_SIGNS = rb"\0\0\0.ftyp[\w ]{4}|MotionPhoto_Data"
 _DEPTH_SIGNS = rb"GDepth:Data|photos/dd/1.0/depthmap|depthData|aux:\w*matte|DepthMap_"
 _PICTURE = b"\xff\xd8\xff"
 _SMALL_TRAILER = 4096  # Phones append a few notes of their own, which are akin to EXIF.
-_ENDS_EARLY = Loss("it is damaged, as its data ends early; the rest is incomplete or grey")
+_ENDS_EARLY = Loss("it is damaged, as its data ends early", "the rest is incomplete or grey")
+
+_DEFAULT_QUALITY = 95
+_FULL_CHROMA_QUALITY = 90  # Below this, chroma is subsampled.
+_JFIF_DENSITY = 13  # Its unit and its two numbers start at this byte of a file.
 
 
 class _Layout(NamedTuple):
@@ -51,12 +60,16 @@ class _Layout(NamedTuple):
     complete: bool  # The scans' headers promise every bit of every coefficient.
 
 
-def read(stream: BinaryIO, request: Request) -> Stored:
+def open_file(stream: BinaryIO, request: Request) -> Reader:
+    return SinglePage(_read, stream, request)
+
+
+def _read(stream: BinaryIO, request: Request) -> Stored:
     data = stream.read()
     image = JpegImageFile(io.BytesIO(data))
     check_pixels(image.width, image.height, request.max_pixels)
     layout = _walk(data)
-    metadata = metadata_of(image, Metadata(resolution=_jfif_resolution(image)))
+    metadata = through_pillow.metadata_of(image, Metadata(resolution=_jfif_resolution(image)))
     notices = _further_parts(data, layout, image)
     if request.keep_metadata and (
         image.info.get("comment") or 0x404 in image.info.get("photoshop", ())
@@ -143,6 +156,8 @@ def _load(data: bytes) -> Image.Image:
 
 
 def _digest(image: Image.Image) -> bytes:
+    import hashlib
+
     digest = hashlib.sha1(usedforsecurity=False)
     for rows in strips(image.height, image.width):
         digest.update(image.crop((0, rows.start, image.width, rows.stop)).tobytes())
@@ -187,3 +202,35 @@ def _listed_pictures(image: JpegImageFile) -> list[str]:
         return [entry["Attribute"]["MPType"] for entry in entries[1:]]
     except (SyntaxError, LookupError, TypeError, struct.error):
         return []
+
+
+def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> None:
+    page = next(pages)
+    data = through_pillow.encode(page, output, _settings)
+    if density := page.metadata.resolution:  # Pillow can write only whole dots an inch.
+        fields = _jfif_density(density)
+        data[_JFIF_DENSITY : _JFIF_DENSITY + len(fields)] = fields
+    file.write(data)
+
+
+def _settings(picture: Picture, output: Output) -> through_pillow.Settings:
+    quality = _DEFAULT_QUALITY if output.quality is None else round(output.quality)
+    density = picture.metadata.resolution
+    return {
+        "quality": quality,
+        "subsampling": "4:4:4" if quality >= _FULL_CHROMA_QUALITY else "4:2:0",
+        **through_pillow.metadata_settings(picture, bool(density and not _jfif_density(density))),
+    }
+
+
+def _jfif_density(density: Resolution) -> bytes:
+    """Return JFIF's unit and numbers, or nothing if they cannot state this resolution."""
+    units = {1: resolution.INCH, 2: resolution.CENTIMETRE}
+    choices = [
+        (abs(numbers[0] / unit - density.x), code * density.absolute, *numbers)
+        for code, unit in units.items()
+        if (numbers := resolution.to_density(density, unit, 65535))
+    ]
+    # Inches are the custom, so centimetres must be nearer by more than PNG's own rounding.
+    best = min(choices, key=lambda choice: round(choice[0], 1), default=None)
+    return struct.pack(">BHH", *best[1:]) if best else b""

@@ -17,6 +17,7 @@ import numpy as np
 from fraczip.errors import FraczipError
 from fraczip.native import threads
 
+PRIMARIES = {1: 1, 9: 9, 12: 11}  # From the codes of H.273 to libjxl's. Transfers have the same.
 _OLDEST = 9000  # Release 0.9.0
 _DATA_TYPES = {"f4": 0, "u1": 2, "u2": 3}
 _FROM_CODESTREAM = 1  # Samples then span their own depth's range, and not their type's.

@@ -1,0 +1,23 @@
+"""PNG and APNG. The reader and the writer are each imported only when they are used."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, BinaryIO
+
+if TYPE_CHECKING:
+    from fraczip.images.formats.interface import Output, Reader
+    from fraczip.images.picture import BandedPicture
+    from fraczip.images.request import Request
+
+
+def open_file(stream: BinaryIO, request: Request) -> Reader:
+    from fraczip.images.formats.png import reader
+
+    return reader.open_file(stream, request)
+
+
+def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> None:
+    from fraczip.images.formats.png import writer
+
+    writer.write(file, pages, output)
