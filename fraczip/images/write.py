@@ -26,6 +26,9 @@ def write_pages(
     pages takes only the first. Errors from `pages`, their bands and `file` pass through unchanged.
     """
     check_quality(target, quality)
+    module = module_of(target.pillow_name)
+    if hasattr(module, "as_installed"):
+        target = module.as_installed(target)
     notices: dict[str, None] = {}  # A set that keeps its order.
     if page_count > 1 and not target.holds_pages:
         cause = f"it has {page_count} pages, and {target.name} holds one"
@@ -39,7 +42,7 @@ def write_pages(
                 raise ValueError(f"there are fewer than {page_count} pages")
             yield fit_bands(page, target, notices.setdefault)
 
-    module_of(target.pillow_name).write(file, fitted(), Output(target, page_count, quality))
+    module.write(file, fitted(), Output(target, page_count, quality))
     return tuple(notices)
 
 

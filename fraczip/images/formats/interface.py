@@ -2,12 +2,15 @@
 
     def open_file(stream: BinaryIO, request: Request) -> Reader
     def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> None
+    def as_installed(target: Format) -> Format
 
 `open_file` gets a stream that can seek, at its start. It and its reader report damage with any
 exception, which `read.py` turns into a refusal.
 
 `write` exists if the family has outputs. It gets pages that `fit.py` has made to suit the format,
 and only one unless the format holds pages. It takes all of a page's bands before the next page.
+
+`as_installed` is optional. It returns a format that holds less, if the libraries here can do less.
 """
 
 import contextlib

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, BinaryIO
 
 if TYPE_CHECKING:
+    from fraczip.images.formats import Format
     from fraczip.images.formats.interface import Output, Reader
     from fraczip.images.picture import BandedPicture
     from fraczip.images.request import Request
@@ -21,3 +22,9 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
     from fraczip.images.formats.jpegxl import writer
 
     writer.write(file, pages, output)
+
+
+def as_installed(target: Format) -> Format:
+    from fraczip.images.formats.jpegxl import fallback, libjxl
+
+    return target if libjxl.load() else fallback.reduced(target)

@@ -1,7 +1,7 @@
 """The C interface of libjxl, as imagecodecs ships it.
 
 imagecodecs' own functions pass on neither the colour description nor the size before decoding.
-The names here are those of libjxl's headers, from release 0.9 on.
+The names here are those of libjxl's headers.
 """
 
 import contextlib
@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from fraczip.errors import FraczipError
 from fraczip.native import threads
 
 PRIMARIES = {1: 1, 9: 9, 12: 11}  # From the codes of H.273 to libjxl's. Transfers have the same.
-_OLDEST = 9000  # Release 0.9.0
+# From 0.11.0 to the last 0.13. Before 1.0, any release may change the structures below.
+_TESTED_RELEASES = range(11_000, 14_000)
 _DATA_TYPES = {"f4": 0, "u1": 2, "u2": 3}
 _FROM_CODESTREAM = 1  # Samples then span their own depth's range, and not their type's.
 
@@ -59,16 +59,25 @@ class _PixelFormat(ctypes.Structure):
 
 
 @functools.cache
-def library() -> ctypes.CDLL:
-    """A library's handle also finds the symbols of those that it links to."""
+def load() -> ctypes.CDLL | None:
+    """Return None if the library is hidden, as on Windows, or is of an untested release.
+
+    Elsewhere the handle of imagecodecs' module also finds the symbols of what that links to.
+    """
     with contextlib.suppress(ImportError, OSError, AttributeError):
         found = ctypes.CDLL(importlib.import_module("imagecodecs._jpegxl").__file__)
-        if found.JxlDecoderVersion() >= _OLDEST:
+        if found.JxlDecoderVersion() in _TESTED_RELEASES:
             for name in ("JxlDecoderCreate", "JxlEncoderCreate", "JxlThreadParallelRunnerCreate"):
                 getattr(found, name).restype = c_void_p
             found.JxlEncoderFrameSettingsCreate.restype = c_void_p
             return found
-    raise FraczipError("this build of imagecodecs gives no access to JPEG XL")
+    return None
+
+
+def library() -> ctypes.CDLL:
+    found = load()
+    assert found, "the callers use `fallback.py` without it"
+    return found
 
 
 def call(name: str, *arguments: Any) -> None:

@@ -12,8 +12,8 @@ from fraczip.format.container import check_pixels
 from fraczip.format.metadata import MAX_BYTES, Metadata
 from fraczip.images.depth import Samples, to_picture
 from fraczip.images.formats.boxes import read_boxes
-from fraczip.images.formats.interface import Reader
-from fraczip.images.formats.jpegxl import libjxl
+from fraczip.images.formats.interface import Reader, SinglePage
+from fraczip.images.formats.jpegxl import fallback, libjxl
 from fraczip.images.formats.jpegxl.libjxl import BasicInfo, ColorEncoding, call, library
 from fraczip.images.notices import GAIN_MAP, further_bands, missing_pages
 from fraczip.images.request import Request, Stored
@@ -27,7 +27,16 @@ _D65, _SRGB_PRIMARIES, _SRGB_TRANSFER, _HDR_TRANSFERS = 1, 1, 13, (16, 18)
 
 
 def open_file(stream: BinaryIO, request: Request) -> Reader:
-    return _Reader(stream.read(), request)
+    if libjxl.load():
+        return _Reader(stream.read(), request)
+    return SinglePage(_read_with_fallback, stream, request)
+
+
+def _read_with_fallback(stream: BinaryIO, request: Request) -> Stored:
+    data = stream.read()
+    metadata, notices = _read_boxes(data)
+    picture, orientation = fallback.read(data, metadata, request)
+    return Stored(picture._replace(notices=(*picture.notices, *notices)), orientation)
 
 
 class _Reader(Reader):

@@ -16,7 +16,7 @@ from fraczip.images.formats.interface import (
     named_errors,
     with_resolution_in_exif,
 )
-from fraczip.images.formats.jpegxl import libjxl
+from fraczip.images.formats.jpegxl import fallback, libjxl
 from fraczip.images.formats.jpegxl.libjxl import BasicInfo, ColorEncoding, call, library
 from fraczip.images.picture import BandedPicture, Picture, has_alpha, is_grey, joined
 
@@ -31,7 +31,9 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
     pixels, metadata, _ = joined(next(pages))
     with named_errors(output.format):
         metadata = with_resolution_in_exif(metadata, has_real_resolution(metadata))
-        data = _encode(Picture(pixels, metadata), _distance(output.quality))
+        encode, distance = _encode if libjxl.load() else fallback.encode, _distance(output.quality)
+        effort = _LOSSY_EFFORT if distance else _LOSSLESS_EFFORT
+        data = encode(Picture(pixels, metadata), distance, effort)
     file.write(data)
 
 
@@ -44,7 +46,7 @@ def _distance(quality: float | None) -> float:
     return 53 / 3000 * quality**2 - 23 / 20 * quality + 25
 
 
-def _encode(picture: Picture, distance: float) -> bytes:
+def _encode(picture: Picture, distance: float, effort: int) -> bytes:
     values, max_value = own_samples(picture, whole_bits=True)
     values, metadata = np.ascontiguousarray(np.atleast_3d(values)), picture.metadata
     jxl, info = library(), BasicInfo()
@@ -71,7 +73,6 @@ def _encode(picture: Picture, distance: float) -> bytes:
             call("JxlEncoderSetFrameDistance", settings, c_float(distance))
         else:
             call("JxlEncoderSetFrameLossless", settings, True)
-        effort = _LOSSY_EFFORT if distance else _LOSSLESS_EFFORT
         call("JxlEncoderFrameSettingsSetOption", settings, _EFFORT_OPTION, c_int64(effort))
         call("JxlEncoderSetFrameBitDepth", settings, libjxl.own_depth())
         call("JxlEncoderAddImageFrame", settings, *libjxl.buffer(values))
