@@ -1,1 +1,1 @@
-"""Read and write other image formats, and their colour descriptions, with Pillow and imageio."""
+"""Read and write other image formats and their colour descriptions. `formats/` has each format."""

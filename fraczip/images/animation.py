@@ -12,7 +12,7 @@ from fraczip.images.formats import Format, module_of
 from fraczip.images.formats.interface import Output, named_errors
 from fraczip.images.picture import Picture, colour_channels, has_alpha
 
-EVERY_FRAME = 16  # Little changes after this many steps, so an animation shows only 32, 64...
+EVERY_FRAME = 16  # Steps up to this each get a frame, and later ones only at powers of two.
 STEP_MILLISECONDS = 500
 LAST_MILLISECONDS = 2000  # The result stays a while before the loop begins again.
 _RESTORE_BACKGROUND = 2  # Without it, a GIF's earlier frames show through transparent pixels.

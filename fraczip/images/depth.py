@@ -1,7 +1,7 @@
 """From samples of any type to pixels: scaled to 8 bits, or kept exactly in 8 or 16.
 
 Pixels always span their type's range. Exact samples of another depth, such as 10 or 12 bits, are
-stretched to it. No two of them meet on the way, so `Metadata.max_value` is enough to restore them.
+stretched to it. Distinct samples stay distinct, so `Metadata.max_value` is enough to restore them.
 """
 
 from collections.abc import Iterator
@@ -15,9 +15,10 @@ from fraczip.images.picture import Picture, from_strips, strips
 from fraczip.images.request import Request
 
 _SURVEYED_SAMPLES = 1 << 20  # Percentiles are taken from about so many.
-# All but this share at each end is the bulk. A stray lies further from it than the bulk is wide.
+# Without this share at each end, the samples span a range. An outlier lies further outside that
+# range than the range is wide.
 _TAIL = 0.005
-_FEW_LEVELS = 65  # This is what 14-bit data keeps in a 16-bit file.
+_FEW_VALUES = 65  # So many 8-bit values are left of 14-bit data in a 16-bit file.
 _NO_DATA_TOLERANCE = 1e-5  # The value is declared as text, often with only six digits.
 
 Range = tuple[float, float]
@@ -53,8 +54,8 @@ def to_picture(samples: Samples, metadata: Metadata, request: Request) -> Pictur
         return _exact(samples, metadata, request)
     if not samples.is_deep and not samples.premultiplied:
         return Picture(_stretched(samples, np.uint8), metadata)
-    levels, notices = _choose_range(samples, request)
-    return Picture(_scaled(samples, levels), metadata, notices)
+    black_and_white, notices = _choose_range(samples, request)
+    return Picture(_scaled(samples, black_and_white), metadata, notices)
 
 
 def depth_notice(bits: int) -> Loss:
@@ -68,19 +69,20 @@ def rescale(values: np.ndarray, old_max: int, new_max: int) -> np.ndarray:
     return from_strips(values.shape, lambda rows: table.take(values[rows], mode="clip"))
 
 
-def own_samples(picture: Picture, whole_bits: bool = False) -> tuple[np.ndarray, int]:
+def original_samples(picture: Picture, whole_bits: bool = False) -> tuple[np.ndarray, int]:
     """Undo the stretching of exact samples, if nothing is lost. Return their largest value too.
 
     With `whole_bits`, that value is one less than a power of two.
     """
-    pixels, own = picture.pixels, picture.metadata.max_value
+    pixels, max_value = picture.pixels, picture.metadata.max_value
     full = np.iinfo(pixels.dtype).max
-    if not own or own >= full or (own > 255) != (full > 255) or (whole_bits and own & (own + 1)):
+    is_stretched = 0 < max_value < full and (max_value > 255) == (full > 255)
+    if not is_stretched or (whole_bits and max_value & (max_value + 1)):
         return pixels, full
     stretched = np.zeros(full + 1, bool)
-    stretched[rescale(np.arange(own + 1)[None], own, full)] = True
+    stretched[rescale(np.arange(max_value + 1)[None], max_value, full)] = True
     if all(stretched[pixels[rows]].all() for rows in strips(*pixels.shape[:2])):
-        return rescale(pixels, full, own), own
+        return rescale(pixels, full, max_value), max_value
     return pixels, full  # They have been resampled since.
 
 
@@ -88,20 +90,22 @@ def _exact(samples: Samples, metadata: Metadata, request: Request) -> Picture:
     kind, notices = samples.colour.dtype.kind, list[str]()
     if kind == "f":
         request.refuse_if_exact("its samples are floating-point")
-    top = min(samples.max_value, 65535)
-    if kind == "i" or top != np.iinfo(samples.colour.dtype).max:
+    max_value = min(samples.max_value, 65535)
+    if kind == "i" or max_value != np.iinfo(samples.colour.dtype).max:
         parts = [part for part in (samples.colour, samples.alpha) if part is not None]
         low, high = min(part.min() for part in parts), max(part.max() for part in parts)
         name = f"{'signed ' if kind == 'i' else ''}{samples.max_value.bit_length()}-bit samples"
-        if low < 0 or high > top:
-            request.refuse_if_exact(f"its {name} span {low} to {high}, outside 0 to {top}")
-        if kind == "i" or samples.max_value > top:
-            notices.append(f"its {name} are kept as unsigned {top.bit_length()}-bit ones")
-    if samples.premultiplied and not _same_when_straight(samples, top):
+        if low < 0 or high > max_value:
+            request.refuse_if_exact(f"its {name} span {low} to {high}, outside 0 to {max_value}")
+        if kind == "i" or samples.max_value > max_value:
+            notices.append(f"its {name} are kept as unsigned {max_value.bit_length()}-bit ones")
+    if samples.premultiplied and not _same_when_straight(samples, max_value):
         request.refuse_if_exact("its alpha is premultiplied")
-    pixels = _stretched(samples._replace(max_value=top), np.uint16 if top > 255 else np.uint8)
-    own = 0 if top in (1, 255, 65535) else top  # Black and white is the same at any depth.
-    return Picture(pixels, metadata._replace(max_value=own), tuple(notices))
+    dtype = np.uint16 if max_value > 255 else np.uint8
+    pixels = _stretched(samples._replace(max_value=max_value), dtype)
+    if max_value in (1, 255, 65535):  # Black and white is the same at any depth.
+        max_value = 0
+    return Picture(pixels, metadata._replace(max_value=max_value), tuple(notices))
 
 
 def _same_when_straight(samples: Samples, opaque: int) -> bool:
@@ -124,11 +128,11 @@ def _stretched(samples: Samples, dtype: type[np.uint8 | np.uint16]) -> np.ndarra
     return values[..., 0] if values.shape[2] == 1 else values
 
 
-def _scaled(samples: Samples, levels: Range) -> np.ndarray:
-    (black, white), alpha = levels, samples.alpha
+def _scaled(samples: Samples, black_and_white: Range) -> np.ndarray:
+    (black, white), alpha = black_and_white, samples.alpha
     height, width, colours = samples.colour.shape
     pixels = np.empty((height, width, colours + (alpha is not None)), np.uint8)
-    opaque = 1 if alpha is None else _usual_range(Samples.of(alpha, samples.max_value))[1]
+    opaque = 1 if alpha is None else _nominal_range(Samples.of(alpha, samples.max_value))[1]
     with np.errstate(all="ignore"):
         for rows in strips(height, width):
             colour = samples.colour[rows].astype(float)
@@ -152,27 +156,27 @@ def _choose_range(samples: Samples, request: Request) -> tuple[Range, tuple[str,
     name = "floating-point" if kind == "f" else f"{samples.max_value.bit_length()}-bit"
     scaled = f"{name} samples were scaled to 8 bits"
     hint = "`lossless` keeps them" if kind == "u" and samples.max_value < 65536 else ""
-    given = _own_range(samples) if request.input_range == "auto" else request.input_range
+    given = _data_range(samples) if request.input_range == "auto" else request.input_range
     if isinstance(given, tuple):
         low, high = given
         notices = [Loss(f"{scaled} from the range {given[0]:.8g}:{given[1]:.8g}", hint)]
         if outside := sum(np.count_nonzero((v < low) | (v > high)) for v in _data(samples)):
             notices.append(Loss(f"that clipped {outside:,} of {samples.colour.size:,} samples"))
         return given, tuple(notices)
-    black, white = _usual_range(samples)
+    black, white = _nominal_range(samples)
     notices = [Loss(scaled, hint)]
-    low, high = _fence(samples)
-    if (high - low) * 255 < 3 * _FEW_LEVELS * (white - black) or high == np.inf:
-        low, high = _own_range(samples) or (black, white)
+    low, high = _outlier_bounds(samples)
+    if (high - low) * 255 < 3 * _FEW_VALUES * (white - black) or high == np.inf:
+        low, high = _data_range(samples) or (black, white)
         kept = round((high - low) * 255 / (white - black)) + 1
-        if kept <= _FEW_LEVELS:
+        if kept <= _FEW_VALUES:
             narrow = f"its range of {low:.8g}:{high:.8g} keeps only {kept} of 256 levels"
             notices.append(Loss(narrow, "set `input_range` to auto or to LOW:HIGH"))
     return (black, white), tuple(notices)
 
 
-def _usual_range(samples: Samples) -> Range:
-    """Return the type's usual values of black and white, widened to hold the data."""
+def _nominal_range(samples: Samples) -> Range:
+    """Return the type's nominal values of black and white, widened to hold the data."""
     dtype = samples.colour.dtype
     if dtype.kind == "u" and samples.max_value < 65536:
         return 0, samples.max_value
@@ -185,14 +189,14 @@ def _usual_range(samples: Samples) -> Range:
     return 0, max(high, min(samples.max_value, 65535))
 
 
-def _own_range(samples: Samples) -> Range | None:
-    """Return the range of the data without strays, or None if it is all one value."""
-    low, high = _extremes(samples, _fence(samples))
+def _data_range(samples: Samples) -> Range | None:
+    """Return the range of the data without outliers, or None if it is all one value."""
+    low, high = _extremes(samples, _outlier_bounds(samples))
     return (low, high) if low < high else None
 
 
-def _fence(samples: Samples) -> Range:
-    """Return the values beyond which a sample is a stray, such as a hot pixel."""
+def _outlier_bounds(samples: Samples) -> Range:
+    """Return the values beyond which a sample is an outlier, such as a hot pixel."""
     step = (samples.colour.size // _SURVEYED_SAMPLES) | 1
     step += 2 * (step % 3 == 0)  # So that it visits every channel.
     survey = np.concatenate([values[::step].copy() for values in _data(samples)])
@@ -200,10 +204,10 @@ def _fence(samples: Samples) -> Range:
     return (2 * low - high, 2 * high - low) if low < high else (-np.inf, np.inf)
 
 
-def _extremes(samples: Samples, fence: Range) -> Range:
+def _extremes(samples: Samples, bounds: Range) -> Range:
     low, high = np.inf, -np.inf
     for values in _data(samples):
-        values = values[(values >= fence[0]) & (values <= fence[1])]
+        values = values[(values >= bounds[0]) & (values <= bounds[1])]
         if values.size:
             low, high = min(low, float(values.min())), max(high, float(values.max()))
     return low, high

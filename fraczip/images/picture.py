@@ -79,7 +79,7 @@ def noted(picture: Picture, notice: str) -> Picture:
 
 
 def strips(height: int, width: int) -> Iterator[slice]:
-    """Cut the rows into strips, so that temporary arrays stay small and Ctrl-C is heard."""
+    """Cut the rows into strips, so that temporary arrays stay small and Ctrl-C acts promptly."""
     step = _strip_height(width)
     return (slice(top, min(top + step, height)) for top in range(0, height, step))
 

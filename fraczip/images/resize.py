@@ -11,7 +11,7 @@ Box = tuple[float, float, float, float]  # Left, top, right and bottom.
 
 
 def resize(pixels: np.ndarray, width: int, height: int, box: Box | None = None) -> np.ndarray:
-    """Resample pixels, or a box of them, with Lanczos. A colour counts by its alpha."""
+    """Resample pixels, or a box of them, with Lanczos. Colours are weighted by alpha."""
 
     def resample(plane: np.ndarray) -> np.ndarray:
         image = Image.fromarray(plane)

@@ -9,12 +9,12 @@ INCH, CENTIMETRE, METRE = 1, 1 / 2.54, 1 / 0.0254  # Each unit's length in inche
 TAGS = X_TAG, Y_TAG, UNIT_TAG = 282, 283, 296  # TIFF and EXIF share these.
 _TAG_UNITS = {2: INCH, 3: CENTIMETRE, 4: CENTIMETRE / 10, 5: CENTIMETRE / 10_000}
 _SANE = (1e-6, 1e9)  # From a map of the world to an electron micrograph.
-_ROUNDING = 0.01  # Whole numbers may be off by this share, as they are from 50 on.
+_ROUNDING = 0.01  # Rounding may change a density by this share, which any of 50 or more meets.
 _PLACEHOLDERS = (Resolution(72, 72), Resolution(96, 96))
 
 
 def from_density(x: float, y: float, unit: float | None) -> Resolution | None:
-    """Take pixels a unit. Without a unit they give only the pixels' shape, if that is news."""
+    """Take pixels a unit. Without a unit, only an aspect ratio other than 1 is kept."""
     if not all(_SANE[0] <= n / (unit or 1) <= _SANE[1] for n in (x, y)):
         return None
     if unit is None:

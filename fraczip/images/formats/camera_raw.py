@@ -23,7 +23,7 @@ _RAW_SIGNATURES = (
     rb"\0MRM",  # Minolta
     rb"ARRI\x12\x34\x56\x78",
 )
-# The other kinds are TIFFs, often with a thumbnail as the first page. These tags give them away.
+# The other kinds are TIFFs, often with a thumbnail as the first page. These tags identify them.
 _RAW_TAGS = {33421, 33422, 50706}  # CFARepeatPatternDim, CFAPattern and DNGVersion
 _RAW_VALUES = {
     259: {32767, 32769, 32770, 32772, 34713, 65000, 65535},  # Camera makers' own Compression

@@ -1,8 +1,8 @@
 """JPEG through Pillow, with checks for the damage that libjpeg does not report.
 
 libjpeg fills in whatever data is missing before a marker, and Pillow fails on a whole picture that
-only lacks its last marker. So the markers are walked here, and the decoder is given an ending that
-shows whether the data was enough.
+only lacks its last marker. So the markers are parsed here, and the scan is decoded with other bytes
+after it: if the decoder reads those, the file's own data was too short.
 """
 
 import io
@@ -35,15 +35,16 @@ _SEQUENTIAL, _PROGRESSIVE = (0xC0, 0xC1), (0xC2, 0xCA)
 _ARITHMETIC = 0xC9  # Frames from this one on.
 _BETWEEN_SCANS = {0xC4, 0xCC, _SOS, 0xDB, 0xDD, *range(0xE0, 0xF0), 0xFE}
 _MARKER = re.compile(rb"\xff[^\0\x01\xd0-\xd7\xff]")  # Restart markers belong to a scan's data.
-# libjpeg reads up to eight bytes ahead. One bits are no Huffman code, so they complete few blocks.
+# libjpeg reads up to eight bytes ahead. A run of 1 bits is no valid Huffman code, so this padding
+# can hardly stand in for missing blocks.
 _READ_AHEAD = b"\xff\0" * 8
-_OTHER_DATA = bytes(range(1, 255)) * 4  # A decoder that still wants data turns this into something.
+_OTHER_DATA = bytes(range(1, 255)) * 4  # This changes the pixels if the scan was too short.
 
 _GAIN_MAP_SIGNS = rb"(?i)hdr-?gain-?map|hdrgm:|urn:iso:std:iso:ts:21496"
 _VIDEO_SIGNS = rb"\0\0\0.ftyp[\w ]{4}|MotionPhoto_Data"
 _DEPTH_SIGNS = rb"GDepth:Data|photos/dd/1.0/depthmap|depthData|aux:\w*matte|DepthMap_"
 _PICTURE = b"\xff\xd8\xff"
-_SMALL_TRAILER = 4096  # Phones append a few notes of their own, which are akin to EXIF.
+_SMALL_TRAILER = 4096  # Phones append up to so many bytes of metadata, which get no notice.
 _ENDS_EARLY = Loss("it is damaged, as its data ends early", "the rest is incomplete or grey")
 
 _DEFAULT_QUALITY = 95
@@ -97,7 +98,7 @@ def _walk(data: bytes) -> _Layout:
     while found := _MARKER.search(data, place):
         marker, place = found[0][1], found.end()
         closed = marker == _EOI
-        # Once the picture is whole, only its tables or notes could stand before the end marker.
+        # Once the picture is whole, only tables, APPn or comments can stand before the end marker.
         if closed or (scans and marker not in _BETWEEN_SCANS):
             break
         length = int.from_bytes(data[place : place + 2])
@@ -113,7 +114,7 @@ def _walk(data: bytes) -> _Layout:
             place = end = following.start() if following else len(data)
     if not scans:
         raise ValueError("it is truncated")
-    # An end marker that turns up far into other bytes is chance.
+    # An end marker counts only right after the scan or its tables; other bytes may imitate one.
     closed = closed and (data[end : end + 2] == _END or data[end + 1] in _BETWEEN_SCANS)
     return _Layout(frame, scans, start, end, closed, not missing)
 
@@ -150,7 +151,7 @@ def _decode(body: bytes, layout: _Layout) -> tuple[Image.Image, bool]:
 def _load(data: bytes) -> Image.Image:
     with io.BytesIO(data) as file:
         image = JpegImageFile(file)
-        image.decodermaxblock = len(data)  # The arithmetic decoder cannot wait for more.
+        image.decodermaxblock = len(data)  # The arithmetic decoder needs all data at once.
         image.load()
     return image
 

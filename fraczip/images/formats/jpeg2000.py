@@ -13,7 +13,7 @@ from PIL import ImageFile
 from fraczip.format.container import check_pixels
 from fraczip.format.metadata import Metadata, Resolution
 from fraczip.images import resolution
-from fraczip.images.depth import Samples, depth_notice, own_samples, to_picture
+from fraczip.images.depth import Samples, depth_notice, original_samples, to_picture
 from fraczip.images.formats.boxes import box, read_boxes
 from fraczip.images.formats.interface import (
     Output,
@@ -173,7 +173,7 @@ def _boxes(picture: Picture, bits: int, codestream_bytes: int) -> bytes:
 
 
 def _encode(picture: Picture) -> tuple[bytes, int]:
-    values, max_value = own_samples(picture, whole_bits=True)
+    values, max_value = original_samples(picture, whole_bits=True)
     bits = max_value.bit_length()
     codestream = imagecodecs.jpeg2k_encode(
         values,

@@ -9,7 +9,7 @@ import numpy as np
 
 from fraczip.format.container import check_pixels
 from fraczip.format.metadata import Metadata
-from fraczip.images.depth import Samples, own_samples, rescale, to_picture
+from fraczip.images.depth import Samples, original_samples, rescale, to_picture
 from fraczip.images.formats.interface import (
     Output,
     Reader,
@@ -107,7 +107,7 @@ def _text(stream: BinaryIO, shape: Shape, bilevel: bool) -> np.ndarray:
 def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> None:
     page = next(pages)
     (height, width), channels = page.shape[:2], page.channels
-    max_value, page = _with_own_samples(page)
+    max_value, page = _with_original_samples(page)
     if output.format.alpha:
         size = f"WIDTH {width}\nHEIGHT {height}\nDEPTH {channels}\nMAXVAL {max_value}"
         header = f"P7\n{size}\nTUPLTYPE {_TUPLE_TYPES[channels]}\nENDHDR\n"
@@ -118,13 +118,13 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
         file.write(np.ascontiguousarray(strip, strip.dtype.newbyteorder(">")).data.cast("B"))
 
 
-def _with_own_samples(page: BandedPicture) -> tuple[int, BandedPicture]:
+def _with_original_samples(page: BandedPicture) -> tuple[int, BandedPicture]:
     """Undo the stretching of exact samples, and return their largest value too. The header cannot
     wait for the last band, so the first one shows whether they have been resampled since."""
     full = int(np.iinfo(page.dtype).max)
     if not page.metadata.max_value:
         return full, page
     bands = filter(len, page.bands)
-    first, max_value = own_samples(Picture(next(bands), page.metadata))
+    first, max_value = original_samples(Picture(next(bands), page.metadata))
     rest = bands if max_value == full else (rescale(band, full, max_value) for band in bands)
     return max_value, page._replace(bands=itertools.chain(iter([first]), rest))

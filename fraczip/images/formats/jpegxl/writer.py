@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from fraczip.format.metadata import Metadata
-from fraczip.images.depth import own_samples
+from fraczip.images.depth import original_samples
 from fraczip.images.formats.interface import (
     Output,
     has_real_resolution,
@@ -47,7 +47,7 @@ def _distance(quality: float | None) -> float:
 
 
 def _encode(picture: Picture, distance: float, effort: int) -> bytes:
-    values, max_value = own_samples(picture, whole_bits=True)
+    values, max_value = original_samples(picture, whole_bits=True)
     values, metadata = np.ascontiguousarray(np.atleast_3d(values)), picture.metadata
     jxl, info = library(), BasicInfo()
     jxl.JxlEncoderInitBasicInfo(byref(info))

@@ -103,7 +103,7 @@ def _check_size(page: TiffPage, max_pixels: int) -> None:
     check_pixels(page.imagewidth, page.imagelength, max_pixels)
     if page.photometric != PHOTOMETRIC.SEPARATED or page.samplesperpixel > 5:
         check_pixels(page.imagewidth, page.imagelength * layers, max_pixels)
-    if page.tilewidth * page.tilelength > 1 << 24:  # A small picture may have a usual tile.
+    if page.tilewidth * page.tilelength > 1 << 24:  # A tile may well be larger than its picture.
         check_pixels(page.tilewidth, page.tilelength, max_pixels)
     ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
     # Some writers overstate a plain strip's length, and tifffile notices if pixels are missing.
