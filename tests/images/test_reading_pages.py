@@ -185,6 +185,11 @@ def test_a_frame_outside_the_canvas_ends_the_animation():
     assert "damaged" in losses(page)
 
 
+def test_frames_behind_a_damaged_control_chunk_are_a_loss():
+    (page,) = all_pages(saved(moving_square(), "PNG").replace(b"acTL\0", b"acTL\1"))
+    assert "acTL" in losses(page)
+
+
 def test_a_page_that_is_not_there():
     with opened(saved(STACK, "TIFF")) as image:
         for index in (-1, 5):

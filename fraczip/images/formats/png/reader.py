@@ -23,7 +23,8 @@ from fraczip.images.request import Request, Stored
 
 _EXIF_KEYWORDS = (b"Raw profile type exif", b"Raw profile type APP1")  # As ImageMagick writes it.
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
-_SHOWN = {*COLOUR_CHUNKS, b"iCCP", b"sRGB", b"tRNS", b"pHYs"}  # These change what is shown.
+# These change what is shown.
+_SHOWN = {*COLOUR_CHUNKS, b"iCCP", b"sRGB", b"tRNS", b"pHYs", b"acTL", b"fcTL"}
 _PIECE_BYTES = 1 << 20
 _HEADER_BYTES = 13
 _BAD_HEADER = "its header is not valid"
