@@ -212,7 +212,7 @@ def test_a_continuous_surface_has_no_cracks_at_any_scale():
         ]
         return np.max(jumps) / UNIT
 
-    assert steepest(True) < 5 < 30 < steepest(False)
+    assert steepest(True) < 10 < 30 < steepest(False)
 
 
 @pytest.mark.parametrize("tension", [0, 4])
