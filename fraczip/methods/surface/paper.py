@@ -25,7 +25,9 @@ from fraczip.native.simd import load, splat, total
 
 ONE = 1 << CONTRACTIVITY_BITS
 LANES = 16
-MAX_MISMATCH = UNIT  # Two maps may disagree on a common side by the points' own precision.
+# Two maps agree on a point within this many times the sum of their rms errors. At 1, the test
+# costs more than the paper's Table 1 leaves room for; at 2, it refuses hardly any map.
+AGREEMENT = 1.5
 MAP_RATE = 20  # A map takes roughly this many bits, which count only under a target.
 RADIUS_PER_SIDE = 8  # Small regions are many, so they search fewer domains.
 PAPERS_LEAST_SIDE = 8  # Smaller regions always do, or a large picture would take hours.
@@ -60,6 +62,14 @@ class PaperSearch(NamedTuple):
     # This holds the deviations that each cell's map gives to its bottom and right sides, as float32
     # (rows, columns, 2, points), with NaN where there is no region. It is empty unless continuous.
     sides: np.ndarray
+    errors: np.ndarray  # Each region has its map's rms error, as float32 (rows, columns).
+
+
+class RegionMap(NamedTuple):
+    contractivity: int
+    domain: int
+    distortion: float
+    cost: float  # This adds the map's rate to the distortion.
 
 
 def encode_plane(
@@ -114,7 +124,8 @@ def _map_level(
     points = (min(ratio, side) - 1) * header.continuous
     sides = np.full((*cells.shape, 2, points), np.nan, np.float32)
     settings = side, ratio, radius, rules.geometric, rules.lam * MAP_RATE, limit
-    search = PaperSearch(regions, places, domains, level, *settings, sides)
+    errors = np.zeros(cells.shape, np.float32)
+    search = PaperSearch(regions, places, domains, level, *settings, sides, errors)
     count = WORK // (regions.deviations.shape[1] * (2 * radius + 1) ** 2) + 1
     for first in range(0, len(places), count):
         _map_regions(search, first, min(first + count, len(places)))
@@ -127,17 +138,29 @@ def _side_point(search: PaperSearch, axis: int, point: int, line: int) -> int:
     return along * (search.side + 1) + line if axis else line * (search.side + 1) + along
 
 
-def _mismatch(search: PaperSearch, row: int, column: int, domain: int, factor: float) -> float:
-    """Return a map's disagreement with the regions above and to the left, less MAX_MISMATCH."""
-    worst = 0.0
+@inline
+def _rms_error(search: PaperSearch, distortion: float) -> float:
+    return math.sqrt(max(distortion, 0.0)) / (search.side + 1)
+
+
+def _is_continuous(search: PaperSearch, row: int, column: int, candidate: RegionMap) -> bool:
+    """Test the paper's condition of continuity against the regions above and to the left.
+
+    The condition is an equality, which the maps of a real picture never meet. Each map misses the
+    picture by its rms error, so how nearly two of them must agree follows from their errors.
+    """
+    error, factor = _rms_error(search, candidate.distortion), candidate.contractivity / ONE
     for axis in range(2):
         if (column if axis else row) > 0:
+            y, x = row - 1 + axis, column - axis
             for point in range(search.sides.shape[3]):
-                theirs = search.sides[row - 1 + axis, column - axis, axis, point]
+                theirs = search.sides[y, x, axis, point]
                 if not math.isnan(theirs):
-                    ours = search.domains.deviations[domain, _side_point(search, axis, point, 0)]
-                    worst = max(worst, abs(factor * ours - theirs) - MAX_MISMATCH)
-    return worst
+                    sample = _side_point(search, axis, point, 0)
+                    ours = factor * search.domains.deviations[candidate.domain, sample]
+                    if abs(ours - theirs) > AGREEMENT * (error + search.errors[y, x]):
+                        return False
+    return True
 
 
 @inline
@@ -164,21 +187,20 @@ def _quantised(numerator: float, denominator: float, clips: bool) -> int:
     return 0
 
 
-def _best_map(search: PaperSearch, region: int) -> tuple[int, int, float, float]:
-    """Return the contractivity, domain, distortion and mismatch of the best map.
-
-    It keeps the condition of continuity at the least cost, or else breaks it least.
-    """
+def _best_map(search: PaperSearch, region: int) -> tuple[RegionMap, bool]:
+    """Return the best map that passes the test of continuity and True, or else the best of all."""
     regions, domains, ratio = search.regions, search.domains, search.ratio
     row, column = search.places[region, 0], search.places[region, 1]
     rows, columns = search.level.splits.shape[0] // ratio, search.level.splits.shape[1] // ratio
     top, bottom = _window(row // ratio, search.radius, rows)
     left, right = _window(column // ratio, search.radius, columns)
-    best, chosen, least, mismatch = 0, 0, 0.0, _mismatch(search, row, column, 0, 0.0)
+    unmapped = np.float64(regions.energies[region])
+    best = RegionMap(0, 0, unmapped, unmapped)
+    passes = _is_continuous(search, row, column, best)
     for y in range(top, bottom):
         for domain in range(y * columns + left, y * columns + right):
             product, energy = _product(search, region, domain), domains.energies[domain]
-            if mismatch == 0 and product * product <= (search.map_cost - least) * energy:
+            if passes and product * product <= (unmapped + search.map_cost - best.cost) * energy:
                 continue  # No contractivity could do better.
             if search.geometric:
                 contractivity = _quantised(
@@ -187,13 +209,15 @@ def _best_map(search: PaperSearch, region: int) -> tuple[int, int, float, float]
             else:
                 contractivity = _quantised(product, energy, True)
             factor = contractivity / ONE
-            cost = factor * (factor * energy - 2 * product) + search.map_cost
-            if contractivity and (cost < least or mismatch > 0):
-                gap = _mismatch(search, row, column, domain, factor)
-                if gap < mismatch or (gap == mismatch and cost < least):
-                    best, chosen, least, mismatch = contractivity, domain, cost, gap
-    distortion = regions.energies[region] + (least - search.map_cost if best else 0.0)
-    return best, chosen, distortion, mismatch
+            distortion = unmapped + factor * (factor * energy - 2 * product)
+            candidate = RegionMap(contractivity, domain, distortion, distortion + search.map_cost)
+            is_better = candidate.cost < best.cost
+            if contractivity and (is_better or not passes):
+                if _is_continuous(search, row, column, candidate):
+                    best, passes = candidate, True
+                elif is_better and not passes:
+                    best = candidate
+    return best, passes
 
 
 @kernel
@@ -201,10 +225,12 @@ def _map_regions(search: PaperSearch, first: int, end: int) -> None:
     level, ratio = search.level, search.ratio
     for region in range(first, end):
         row, column = search.places[region, 0], search.places[region, 1]
-        contractivity, domain, distortion, mismatch = _best_map(search, region)
-        if distortion > search.limit or (mismatch > 0 and search.limit < math.inf):
+        best, passes = _best_map(search, region)
+        if best.distortion > search.limit or (not passes and search.limit < math.inf):
             level.splits[row, column] = 1
             continue
+        contractivity, domain = best.contractivity, best.domain
+        search.errors[row, column] = _rms_error(search, best.distortion)
         if contractivity:
             columns = level.splits.shape[1] // ratio
             level.maps[row, column, CONTRACTIVITY] = contractivity

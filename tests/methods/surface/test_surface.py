@@ -15,7 +15,7 @@ from fraczip.errors import UsageError
 from fraczip.format import container, tiles
 from fraczip.methods import METHODS
 from fraczip.methods.interface import DecodeJob
-from fraczip.methods.surface import basis, coder, geometry, paper, steps
+from fraczip.methods.surface import basis, coder, geometry, steps
 from fraczip.methods.surface.model import SurfaceHeader, new_levels, reached
 from fraczip.methods.surface.packing import PackedSurface
 
@@ -178,24 +178,42 @@ def test_the_geometric_contractivity_is_the_ratio_of_mean_distances():
 
 
 def disagreements(pixels, continuous):
-    """Return by how much the maps of equal neighbours differ in the middle of their common side."""
+    """Return by how much the maps of equal neighbours differ in the middle of their common side,
+    beyond 1.5 times the sum of their rms errors."""
     tile = tile_of(encode(pixels, region=16, tolerance=3, continuous=continuous))
     regions = [r for r in regions_of(tile.header, tile.surfaces[0]) if r[2] > 1]
-    images = {r[:3]: image_of_map(pixels * float(UNIT), r, 2) for r in regions}
     assert sum(factor != 0 for _, _, _, factor, *_ in regions) > 20
+    images = {r[:3]: image_of_map(pixels.astype(float), r, 2) for r in regions}
+    errors = {
+        (y, x, side): np.sqrt(np.mean((image - pixels[y : y + side + 1, x : x + side + 1]) ** 2))
+        for (y, x, side), image in images.items()
+    }
     gaps = []
     for (top, left, side), image in images.items():
-        if (below := images.get((top + side, left, side))) is not None:
-            gaps.append(image[-1, side // 2] - below[0, side // 2])
-        if (beside := images.get((top, left + side, side))) is not None:
-            gaps.append(image[side // 2, -1] - beside[side // 2, 0])
-    return np.abs(gaps)
+        for other, turn in ((top + side, left, side), (0, 1)), ((top, left + side, side), (1, 0)):
+            if other in images:
+                ours, theirs = image.transpose(turn), images[other].transpose(turn)
+                gap = abs(ours[-1, side // 2] - theirs[0, side // 2])
+                gaps.append(gap - 1.5 * (errors[top, left, side] + errors[other]))
+    return np.array(gaps)
 
 
-def test_continuous_maps_agree_on_their_common_sides():
+def test_continuous_maps_agree_on_their_common_sides_within_their_errors():
     pixels = smooth_photo(129, 3)
-    assert disagreements(pixels, True).max() <= paper.MAX_MISMATCH + 0.01
-    assert disagreements(pixels, False).max() > 4 * paper.MAX_MISMATCH
+    assert disagreements(pixels, True).max() <= 0.01
+    assert disagreements(pixels, False).max() > 2
+
+
+@pytest.mark.parametrize("depth", [1, 2])
+def test_the_test_of_continuity_leaves_the_maps_their_gain(depth):
+    pixels = smooth_photo(257)
+
+    def decibels(**params):
+        params |= {"region": 16, "depth": depth, "tolerance": 4}
+        data = fraczip.encode(pixels, method="surface", paper=True, params=params)
+        return psnr(pixels, fraczip.decode(data))
+
+    assert decibels() > max(decibels(continuous=False) - 1, decibels(search=0) + 2)
 
 
 def test_a_continuous_surface_has_no_cracks_at_any_scale():
