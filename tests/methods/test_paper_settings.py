@@ -87,7 +87,7 @@ def test_a_notice_names_what_held_a_parameter_back(method, params, cause, used):
     ("method", "params"),
     [
         ("quadtree", {"maps": 101}),
-        ("hv", {"tolerance": 30}),
+        ("hv", {"tolerance": 20}),
         ("vvar", {"v": 16, "seed": 3}),
         ("surface", {"depth": 3, "region": 4}),
         ("stochastic", {"range": 4, "sample": 5}),

@@ -23,6 +23,6 @@ METHOD = Method(
     ),
     iterates=True,
     zooms=True,
-    paper=fisher(isometries=8, cuts="free", domains="cells"),
+    paper=fisher(min_range=2, max_range=32, isometries=8, cuts="free", domains="cells"),
     review=review,
 )

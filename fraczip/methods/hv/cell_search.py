@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.dsp.colour import MIDDLE
-from fraczip.methods.hv.cells import is_larger
 from fraczip.methods.pifs.adaptive.cell_pool import CellPool, pool_of, search_in_pieces
 from fraczip.methods.pifs.adaptive.fit import add_mean, start_flat, try_one
 from fraczip.methods.pifs.adaptive.search import DomainSearch, FittedMaps
@@ -29,6 +28,9 @@ from fraczip.methods.pifs.maps import (
 from fraczip.native import kernel
 from fraczip.native.simd import Vector, lane, load, splat
 
+# A domain is at least this many times its range along both axes. A higher bound leaves fewer cells,
+# and under a lower one a map can copy a feature onto itself, which the decoder then never builds.
+LEAST_RATIO = 1.25
 MIRRORINGS = 4
 LANES = 8  # The lane after the mirrorings holds 1, which adds up the domain's samples.
 
@@ -78,7 +80,7 @@ def _find(
             _lay_out(entry, transposed, turned)
             for place in range(pool.counts[index]):
                 cell = pool.cells[place]
-                if not is_larger(cell[HEIGHT], cell[WIDTH], rows, columns):
+                if cell[HEIGHT] < LEAST_RATIO * rows or cell[WIDTH] < LEAST_RATIO * columns:
                     continue
                 sums, squares = _correlate(search, cell, rows, columns, turned.lanes, mean)
                 cell_energy = squares - float(lane(sums, MIRRORINGS)) ** 2 / area

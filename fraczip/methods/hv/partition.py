@@ -9,7 +9,7 @@ from fraczip.entropy.coder import MEASURE, Coder, new_coder
 from fraczip.methods.hv import cell_search, cuts, solver
 from fraczip.methods.hv.cells import CELL_PLACE, cells_of, place_cells, try_cells
 from fraczip.methods.hv.cuts import CUT, TREE_COLUMNS, CutStream, CutWalk
-from fraczip.methods.hv.splitting import Splitter
+from fraczip.methods.hv.splitting import Splitter, sizes_of
 from fraczip.methods.pifs.adaptive.cell_pool import code_cells
 from fraczip.methods.pifs.adaptive.partition import Passes, PlaneLayout, Rectangles, grid_of
 from fraczip.methods.pifs.adaptive.search import PRODUCTS_PER_CALL, DomainSearch, tries_per_range
@@ -80,6 +80,9 @@ class HV(Rectangles):
         if search.quantisers.free_cuts:
             try_cells(search, fitted, cells_of(layout.tree))
         return PlaneLayout(layout.tree, fitted.maps)
+
+    def are_smallest(self, maps: np.ndarray) -> np.ndarray:
+        return sizes_of(maps) <= self.rule.min_size if self.rule else super().are_smallest(maps)
 
     def _walk(
         self, coder: Coder, models: np.ndarray, quantisers: MapQuantisers, tree: np.ndarray

@@ -147,7 +147,7 @@ class Triangles(Partition):
             cells[movable] = move_points(search.target, cells[movable])
             return errors
 
-        def divide(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def divide(cells: np.ndarray, _pool: object = None) -> tuple[np.ndarray, np.ndarray]:
             parts = parts_of(cells)
             return parts, parts[:, PARENT]
 

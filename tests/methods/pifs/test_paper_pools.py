@@ -29,7 +29,7 @@ def errors(entry, cell, isometry, contrasts):
     """Return the collage errors of a rectangle that a cell paints, or None if that is too small."""
     top, left, height, width = entry[:4]
     shape = (width, height) if isometry & 4 else (height, width)
-    if 2 * cell[2] < 3 * shape[0] or 2 * cell[3] < 3 * shape[1]:
+    if 4 * cell[2] < 5 * shape[0] or 4 * cell[3] < 5 * shape[1]:
         return None
     rows, columns = (
         ((start << 16) + step // 2 + np.arange(count) * step) >> 17

@@ -12,12 +12,13 @@ import numpy as np
 
 from fraczip.dsp.colour import UNIT
 from fraczip.methods.interface import EncodeJob
-from fraczip.methods.pifs.adaptive.header import follows_paper
+from fraczip.methods.pifs.adaptive.header import follows_paper, range_sides
 
 
 class SplitRule(NamedTuple):
     max_error: float  # A range is split if its mean squared error is over this...
     max_ranges: int | None  # ...unless there would be more ranges than this.
+    min_size: int  # This is Fisher's r_min: a rectangle with no longer side is not split.
 
 
 def rule_of(job: EncodeJob) -> SplitRule | None:
@@ -25,7 +26,10 @@ def rule_of(job: EncodeJob) -> SplitRule | None:
         return None
     tolerance, maps = job.params["tolerance"], job.params["maps"]
     max_error = -1.0 if tolerance is None else (tolerance * UNIT) ** 2
-    return SplitRule(max_error, None if maps is None else job.portion(maps))
+    # Under twice the least side, no cut is possible. In Fisher's own HV coder twice that is not
+    # cut either, so that min_range=2 gives thin ranges, but stops at 4x4 as the quadtree does.
+    min_size = 2 * range_sides(job)[0] - (job.params.get("domains") != "cells")
+    return SplitRule(max_error, None if maps is None else job.portion(maps), min_size)
 
 
 class SplitTree(NamedTuple):
@@ -71,10 +75,10 @@ def grow_with_pool(
     rule: SplitRule,
     roots: np.ndarray,
     fit: Callable[[np.ndarray, np.ndarray], np.ndarray],
-    divide: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
+    divide: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
 ) -> SplitTree:
-    """Do as `grow` does where the domains are the partition's own cells. `fit` also gets all the
-    cells so far, so no cell may be made that the rule would not reach."""
+    """Do as `grow` does where the domains are the partition's own cells. `fit` and `divide` also
+    get all the cells so far, so no cell may be made that the rule would not reach."""
     cells, parents, errors = roots, np.full(len(roots), -1), fit(roots, roots)
     ranges = len(roots)
     while (wholes := np.flatnonzero(errors > rule.max_error)).size:
@@ -82,7 +86,7 @@ def grow_with_pool(
             wholes = np.array([errors.argmax()])
         elif rule.max_ranges is not None:
             wholes = np.flatnonzero(errors == np.inf)
-        parts, owners = divide(cells[wholes])
+        parts, owners = divide(cells[wholes], cells)
         ranges += len(parts) - len(np.unique(owners))
         if rule.max_ranges is not None and ranges > rule.max_ranges and errors.max() < np.inf:
             break
