@@ -7,12 +7,27 @@ from typing import TYPE_CHECKING, Any
 from fraczip.errors import FormatError, FraczipError, TargetError, UsageError
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping
+    from collections.abc import Iterable, Iterator, Mapping
+    from os import PathLike
 
     import numpy as np
 
+    _Path = str | PathLike[str]
+
 __version__ = "0.2.0"
-__all__ = ["FormatError", "FraczipError", "TargetError", "UsageError", "decode", "encode", "info"]
+__all__ = [
+    "FormatError",
+    "FraczipError",
+    "TargetError",
+    "UsageError",
+    "decode",
+    "decode_file",
+    "encode",
+    "encode_file",
+    "info",
+    "read_pages",
+    "write_pages",
+]
 
 
 def encode(
@@ -110,8 +125,54 @@ def info(data: bytes) -> dict[str, Any]:
     It checks the length and the checksum, and raises FormatError. It decodes nothing, except to
     count the constant pieces for `paper_bytes` in a small vvar file with `flat`.
     """
+    from fraczip.files.reading import describe_file
     from fraczip.format.container import File
-    from fraczip.format.describe import describe
     from fraczip.format.source import checked_bytes
 
-    return describe(File(checked_bytes(data)))
+    return describe_file(File(checked_bytes(data)))
+
+
+def encode_file(source: _Path, target: _Path, **options: Any) -> dict[str, Any]:
+    """Do what `fraczip encode` does for one file, and return its JSON record. It overwrites.
+
+    The options are those of `encode`, and `keep_metadata`, `input_range`, `page`, `max_side`,
+    `max_pixels`, `strict`, `preserve_time` and `skip_existing`.
+    """
+    from fraczip.files import api
+
+    return api.encode_file(source, target, options)
+
+
+def decode_file(source: _Path, target: _Path, **options: Any) -> dict[str, Any]:
+    """Do what `fraczip decode` does for one file, and return its JSON record. It overwrites.
+
+    The options are those of `decode`, and `format`, `quality`, `max_side`, `salvage`, `start`,
+    `no_labels`, `strict`, `preserve_time` and `skip_existing`. With `salvage`, the record of a
+    damaged file has the key "error".
+    """
+    from fraczip.files import api
+
+    return api.decode_file(source, target, options)
+
+
+def read_pages(
+    source: _Path, *, keep_metadata: bool = False, max_pixels: int | None = None
+) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:
+    """Yield the pixels and the metadata of each page of a .fzip file or an image, one at a time.
+
+    An image is read as `lossless` reads it, and its EXIF and XMP only with `keep_metadata`.
+    """
+    from fraczip.files import api
+
+    return api.read_pages(source, keep_metadata, max_pixels)
+
+
+def write_pages(target: _Path, pages: Iterable[Any], **options: Any) -> dict[str, Any]:
+    """Write a .fzip file, and return its record. Only a few pages are held at a time.
+
+    A page is an array, or a pair of that and its metadata as `read_pages` yields it. The options
+    are those of `encode`, and `max_pixels`.
+    """
+    from fraczip.files import api
+
+    return api.write_pages(target, pages, options)

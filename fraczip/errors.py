@@ -20,6 +20,14 @@ class FormatError(FraczipError):
     """The bytes are not a whole .fzip file that this version can read."""
 
 
+class FileError(FraczipError, OSError):
+    """A file cannot be read. Callers of ours expect the first base, and Pillow's the second."""
+
+
+class BatchError(FraczipError):
+    """A converter can do no more files, so the batch ends."""
+
+
 class TargetError(FraczipError):
     """The method cannot meet the target. The message names the nearest figure that it can."""
 

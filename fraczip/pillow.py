@@ -2,30 +2,31 @@
 
 import contextlib
 import struct
+import sys
 import warnings
 from collections.abc import Iterator
-from typing import IO, Any
+from functools import partial
+from typing import IO, Any, BinaryIO, cast
 
 from imageio.config import FileExtension, known_extensions
 from PIL import Image, ImageFile
 
-from fraczip.errors import FraczipError
+from fraczip.codec.viewing import Viewing
+from fraczip.errors import FileError, FraczipError
+from fraczip.files import api
+from fraczip.files.conversion import Progress
+from fraczip.files.encoding import encode_pages, make_encoding
 from fraczip.format import container
-from fraczip.format.limits import padded_pixels
-from fraczip.format.metadata import Metadata, from_chunks, to_chunks
+from fraczip.format.limits import MAX_PIXELS, padded_pixels
+from fraczip.format.metadata import Metadata, from_chunks
+from fraczip.images.picture import Picture
 
 __all__: list[str] = []
 
 _FORMAT = "FZIP"
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 _DEEP_GREY = "I;16"  # This is Pillow's only mode of 16 bits, and is little-endian.
-_TARGETS = ("quality", "size", "bpp", "ratio", "psnr", "ssimulacra2", "lossless")
-_OPTIONS = ("method", "effort", "params", "paper", "tune", *_TARGETS)
 _PNG_UNIT = 100_000  # gAMA and cHRM hold their numbers times this.
-
-
-class _FileError(FraczipError, OSError):
-    """Pillow's callers expect an OSError, and ours a FraczipError."""
 
 
 @contextlib.contextmanager
@@ -33,7 +34,7 @@ def _as_file_error() -> Iterator[None]:
     try:
         yield
     except FraczipError as error:
-        raise _FileError(str(error)) from error
+        raise FileError(str(error)) from error
 
 
 class _ImageFile(ImageFile.ImageFile):
@@ -42,14 +43,28 @@ class _ImageFile(ImageFile.ImageFile):
 
     def _open(self) -> None:
         assert self.fp
-        data = self.fp.read()
         with _as_file_error():
-            contents = container.read(data)
-            self.info |= _to_info(from_chunks(contents.chunks), contents.colours)
-        self._mode, self._size = _MODES[contents.channels], (contents.width, contents.height)
-        if contents.depth == 16 and contents.channels == 1:
-            self._mode = _DEEP_GREY
-        self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, (data,))]
+            self._file = container.File(self.fp.read())
+        self._fp, self._close_exclusive_fp_after_loading = self.fp, self._file.page_count == 1
+        self.n_frames, self.is_animated = self._file.page_count, self._file.page_count > 1
+        self._show(0)
+
+    def seek(self, frame: int) -> None:
+        if self._seek_check(frame):
+            self.fp, self._im = cast("IO[bytes]", self._fp), None
+            self._show(frame)
+            Image._decompression_bomb_check(self.size)
+
+    def tell(self) -> int:
+        return self._number
+
+    def _show(self, number: int) -> None:
+        with _as_file_error():
+            page = self._file.page(number)
+            self.info = _to_info(from_chunks(page.chunks), page.colours)
+        self._number, self._size = number, (page.width, page.height)
+        self._mode = _DEEP_GREY if (page.depth, page.channels) == (16, 1) else _MODES[page.channels]
+        self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, (page,))]
 
 
 class _Decoder(ImageFile.PyDecoder):
@@ -59,11 +74,11 @@ class _Decoder(ImageFile.PyDecoder):
         from fraczip.codec import decoder
         from fraczip.images.depth import rescale
 
+        page = self.args[0]
         with _as_file_error():
             # Image.open has applied Pillow's limit, which is the one that its callers set.
-            pixels = decoder.decode(
-                self.args[0], max_pixels=padded_pixels(self.state.xsize, self.state.ysize)
-            )
+            viewing = Viewing(max_pixels=padded_pixels(page.width, page.height))
+            pixels = decoder.decode_page(page, viewing)
         if self.mode == _DEEP_GREY:
             pixels = pixels.astype("<u2", copy=False).view("u1")
         elif pixels.itemsize == 2:
@@ -117,17 +132,38 @@ def _colour_of(info: dict[Any, Any]) -> Metadata:
     )
 
 
-def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
-    from fraczip.codec import encoder
-    from fraczip.codec.options import make_options
+def _save(
+    image: Image.Image, file: IO[bytes], filename: str | bytes, every_frame: bool = False
+) -> None:
+    given = image.encoderinfo
+    coding = {name: given[name] for name in api.CODING_OPTIONS if name in given}
+    # The caller has the pixels in memory already, so there is no work to bound.
+    encoding = make_encoding(measure=False, max_pixels=sys.maxsize, **coding)
+    frames = [(image, image.tell())]
+    if every_frame:
+        sources = image, *given.get("append_images", ())
+        frames = [(it, number) for it in sources for number in range(getattr(it, "n_frames", 1))]
+
+    def read(source: Image.Image, number: int) -> Picture:
+        source.seek(number)
+        return _picture(source, given)
+
+    shown = image.tell()
+    readers = [partial(read, *frame) for frame in frames]
+    try:
+        api.warn_of(encode_pages(encoding, readers, cast(BinaryIO, file), Progress()).notices)
+    finally:
+        image.seek(shown)
+
+
+def _picture(image: Image.Image, given: dict[str, Any]) -> Picture:
+    """`given` has the arguments of `save`."""
     from fraczip.images.exif import PREFIX
     from fraczip.images.modes import to_picture
     from fraczip.images.profiles import settle_profile
     from fraczip.images.request import Request
     from fraczip.images.resolution import INCH, from_density
 
-    given = image.encoderinfo
-    options = make_options(**{name: given[name] for name in _OPTIONS if name in given})
     exif, xmp = given.get("exif") or b"", given.get("xmp") or b""
     across, down = given.get("dpi") or (0, 0)
     metadata = _colour_of(image.info | given)._replace(
@@ -135,14 +171,17 @@ def _save(image: Image.Image, file: IO[bytes], filename: str | bytes) -> None:
         xmp=xmp.encode() if isinstance(xmp, str) else xmp,
         resolution=from_density(float(across), float(down), INCH),
     )
-    request = Request(container.MAX_PIXELS, exact=bool(given.get("lossless")))
-    pixels, metadata, _ = settle_profile(to_picture(image, metadata, request), request.exact)
-    file.write(encoder.encode(pixels, options, to_chunks(metadata), measure=False).data)
+    if given.get("transparency") is not None:
+        image = image.copy()
+        image.info["transparency"] = given["transparency"]
+    request = Request(MAX_PIXELS, exact=bool(given.get("lossless")))
+    return settle_profile(to_picture(image, metadata, request), request.exact)
 
 
 Image.register_open(_FORMAT, _ImageFile, lambda head: head.startswith(container.MAGIC))
 Image.register_decoder(_FORMAT, _Decoder)
 Image.register_save(_FORMAT, _save)
+Image.register_save_all(_FORMAT, partial(_save, every_frame=True))
 Image.register_extension(_FORMAT, ".fzip")
 Image.register_mime(_FORMAT, "image/x-fzip")
 # Without this, imageio cannot write to memory: it drops an `extension` that it does not know.

@@ -2,18 +2,25 @@
 
 import contextlib
 import os
-import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from fraczip.cli import files, terminal
-from fraczip.cli.conversion import BatchError, Converted, Converter, refuse_losses
-from fraczip.cli.plan import OTHER_FILE, FileJob, FileKind, is_taken, names_another_format, plan
-from fraczip.cli.progress import Progress, progress_bar
+from fraczip.cli import terminal
+from fraczip.cli.plan import OTHER_FILE, FileJob, FileKind, plan
+from fraczip.cli.progress import progress_bar
 from fraczip.cli.terminal import Failure
-from fraczip.errors import FraczipError, UsageError
+from fraczip.errors import BatchError, FraczipError, UsageError
+from fraczip.files import paths
+from fraczip.files.conversion import (
+    Converted,
+    Converter,
+    Progress,
+    Transfer,
+    convert_file,
+    size_text,
+)
 
 
 class BatchSettings(NamedTuple):
@@ -41,41 +48,47 @@ class BatchSettings(NamedTuple):
         return self.as_json or (self.is_one_file and not self.quiet)
 
 
+def take_settings(options: dict[str, Any]) -> BatchSettings:
+    """Remove the settings of the batch from a command's options, and return them."""
+    return BatchSettings(*(options.pop(name) for name in BatchSettings._fields))
+
+
 class _Outcome(NamedTuple):
     """How one job ended. It was skipped if it has neither a conversion nor a failure."""
 
     job: FileJob
-    converted: Converted | None = None  # Its data is dropped once it is written.
+    converted: Converted | None = None
     failure: Failure | None = None
-    bytes_read: int = 0
-    bytes_written: int = 0
-    seconds: float = 0
 
 
 class _Totals:
     def __init__(self) -> None:
-        self.done = self.skipped = self.failed = self.status = 0
+        self.done = self.salvaged = self.skipped = self.failed = self.status = 0
         self.bytes_read = self.bytes_written = 0
         self.passed_over = Counter[str]()
 
     def add(self, outcome: _Outcome) -> None:
-        self.bytes_read += outcome.bytes_read
-        self.bytes_written += outcome.bytes_written
         if outcome.failure:
             self.failed += 1
             self.status = max(self.status, outcome.failure.status)
+        elif outcome.converted and outcome.converted.damage:
+            self.salvaged += 1
+            self.status = max(self.status, 1)
         elif outcome.converted:
             self.done += 1
+            self.bytes_read += outcome.converted.bytes_read
+            self.bytes_written += outcome.converted.bytes_written
         else:
             self.skipped += 1
 
     def __str__(self) -> str:
-        before, after = map(terminal.size_text, (self.bytes_read, self.bytes_written))
+        before, after = map(size_text, (self.bytes_read, self.bytes_written))
         saved = self.bytes_read - self.bytes_written
-        change = f"{terminal.size_text(abs(saved))} {'saved' if saved >= 0 else 'more'}"
+        change = f"{size_text(abs(saved))} {'saved' if saved >= 0 else 'more'}"
         parts = [
             f"{terminal.count_text(self.done, 'file')} written",
             f"{before} -> {after} ({change})",
+            f"{self.salvaged:,} salvaged in part" if self.salvaged else "",
             f"{self.skipped:,} skipped" if self.skipped else "",
             self._passed_over_text(),
             f"{self.failed:,} failed",
@@ -92,7 +105,12 @@ class _Totals:
         return f"{text} ({', '.join(reasons)})"
 
 
-def run(settings: BatchSettings, kind: FileKind, convert: Converter) -> int:
+def run(
+    settings: BatchSettings,
+    kind: FileKind,
+    convert: Converter,
+    summarise: Callable[[Converted], str],
+) -> int:
     """Return the exit status."""
     totals = _Totals()
     jobs = plan(settings.inputs, settings.output, settings.recursive, kind, totals.passed_over)
@@ -103,9 +121,9 @@ def run(settings: BatchSettings, kind: FileKind, convert: Converter) -> int:
         progress_bar("tiles" if len(jobs) == 1 else "files", not settings.quiet) as bar,
     ):
         for outcome in _outcomes(jobs, partial(_attempt, settings, kind, convert), bar):
-            _report(outcome, settings)
+            _report(outcome, settings, summarise)
             totals.add(outcome)
-    if not settings.is_one_file and (totals.failed or not settings.quiet):
+    if not settings.is_one_file and (totals.status or not settings.quiet):
         terminal.say(str(totals))
     return totals.status
 
@@ -113,16 +131,17 @@ def run(settings: BatchSettings, kind: FileKind, convert: Converter) -> int:
 def _check(settings: BatchSettings, jobs: list[FileJob]) -> None:
     if settings.force and settings.skip_existing:
         raise UsageError("give -f or --skip-existing, not both")
-    if any(job.output in files.STDOUT_NAMES for job in jobs):
+    if any(job.output in paths.STDOUT_NAMES for job in jobs):
         if settings.as_json:
             raise UsageError("--json and the file cannot share standard output; give -o FILE")
         if os.isatty(1):
-            raise UsageError(files.NOT_TO_A_TERMINAL)
+            raise UsageError(paths.NOT_TO_A_TERMINAL)
 
 
 def _configure_codec(settings: BatchSettings) -> None:
     from fraczip.native import cache, heap, threads
 
+    terminal.silence_library_logs()
     heap.return_large_blocks()
     if settings.quiet:
         cache.announce = False
@@ -177,41 +196,26 @@ def _perform(
     if job.refusal:
         raise FraczipError(job.refusal)
     overwrite = settings.force or not (job.derived or settings.skip_existing)
-    if not overwrite and is_taken(job):
+    if not overwrite and paths.is_taken(job.output):
         if settings.skip_existing:
             return _Outcome(job)
-        raise files.already_exists(job.output)
-    files.check_folder(job.output, may_be_made=job.derived)
-    start = time.perf_counter()
-    times_of = job.source if settings.preserve_time else None
-    origin = files.origin_of([job.source, *kind.other_inputs], times_of)
-    with files.open_input(job.source) as stream:
-        converted = convert(stream, bar)
-        bytes_read, bytes_written = files.input_size(stream), len(converted.data)
-    if settings.strict:
-        refuse_losses(converted.notices)
-    if job.derived:
-        files.make_folders(job.output, job.source, job.mirrored)
-    notices = (*converted.notices, *_surprises(job, kind, origin, bytes_read, bytes_written))
-    files.write_output(job.output, converted.data, origin, overwrite=overwrite)
-    converted = converted._replace(data=b"", notices=notices)
-    return _Outcome(job, converted, None, bytes_read, bytes_written, time.perf_counter() - start)
+        raise paths.already_exists(job.output)
+    transfer = Transfer(
+        job.source,
+        job.output,
+        kind.output_suffix,
+        overwrite,
+        settings.strict,
+        settings.preserve_time,
+        kind.other_inputs,
+        job.mirrored if job.derived else None,
+    )
+    return _Outcome(job, convert_file(transfer, convert, bar))
 
 
-def _surprises(
-    job: FileJob, kind: FileKind, origin: files.Origin, bytes_read: int, bytes_written: int
-) -> Iterator[str]:
-    """Yield notices of how an output is not what one would expect. None of them is a loss."""
-    if kind.compresses and bytes_written > bytes_read:
-        before, after = map(terminal.size_text, (bytes_read, bytes_written))
-        yield f"the output is larger than the input: {after} against {before}"
-    if not kind.compresses and names_another_format(job.output):
-        yield f"{job.output} holds {kind.output_suffix.upper()}, whatever its name says"
-    if files.is_more_open(job.output, origin):
-        yield f"{job.output} keeps its permissions, which let more users read it than the input"
-
-
-def _report(outcome: _Outcome, settings: BatchSettings) -> None:
+def _report(
+    outcome: _Outcome, settings: BatchSettings, summarise: Callable[[Converted], str]
+) -> None:
     job, converted = outcome.job, outcome.converted
     if outcome.failure:
         json_keys = {"input": job.source} if settings.as_json else None
@@ -220,12 +224,14 @@ def _report(outcome: _Outcome, settings: BatchSettings) -> None:
     if converted and not settings.quiet:
         for notice in converted.notices:
             terminal.notice(job.source, notice)
+    if converted and converted.damage:
+        terminal.error(f"{terminal.label(job.source)}: {'; '.join(converted.damage)}")
     if settings.as_json:
         record: dict[str, Any] = {"skipped": True}
         if converted:
-            record = converted.record | {"seconds": round(outcome.seconds, 4)}
+            record = converted.full_record()
             record["notices"] = [terminal.with_flags(notice) for notice in converted.notices]
         terminal.print_json({"input": job.source, "output": job.output} | record)
     elif settings.is_one_file and not settings.quiet:
-        summary = converted.summary if converted else "skipped, as it exists"
-        terminal.say(f"{terminal.label(job.source)} -> {files.output_label(job.output)}: {summary}")
+        summary = summarise(converted) if converted else "skipped, as it exists"
+        terminal.say(f"{terminal.label(job.source)} -> {paths.output_label(job.output)}: {summary}")

@@ -14,10 +14,10 @@ from concurrent.futures import CancelledError
 from typing import Any, BinaryIO
 
 from fraczip import __version__
-from fraczip.cli.conversion import BatchError, Converted, Converter
-from fraczip.cli.progress import Progress
+from fraczip.cli import terminal
 from fraczip.cli.terminal import Failure
-from fraczip.errors import FraczipError, UsageError
+from fraczip.errors import BatchError, FraczipError, UsageError
+from fraczip.files.conversion import Converted, Converter, Progress
 from fraczip.images.formats import HEAD_BYTES
 
 CONNECT_SECONDS = 8
@@ -67,20 +67,21 @@ class Cluster:
     def remote(self, convert: Converter, recognises: Callable[[bytes], object]) -> Converter:
         """Return a converter that has a worker run `convert`, and waits for it."""
 
-        def convert_remotely(stream: BinaryIO, progress: Progress) -> Converted:
+        def convert_remotely(stream: BinaryIO, target: BinaryIO, progress: Progress) -> Converted:
             head = stream.read(HEAD_BYTES)
             if not recognises(head):  # Its start is enough to refuse it, and it could be endless.
-                return convert(io.BytesIO(head), progress)
+                return convert(io.BytesIO(head), target, progress)
             progress.stage("on the cluster")
             with self.budget.borrow(os.fstat(stream.fileno()).st_size):
                 result = self._run(convert, head + stream.read())
             if isinstance(result, Failure):
                 raise (UsageError if result.status == 2 else FraczipError)(result.cause)
-            return result
+            target.write(result[1])
+            return result[0]
 
         return convert_remotely
 
-    def _run(self, convert: Converter, data: bytes) -> Converted | Failure:
+    def _run(self, convert: Converter, data: bytes) -> tuple[Converted, bytes] | Failure:
         from distributed import KilledWorker
 
         try:
@@ -105,7 +106,7 @@ class Cluster:
                 "install the same version on the scheduler and on every worker"
             ) from error
 
-    def _wait_for(self, future: Any) -> Converted | Failure:
+    def _wait_for(self, future: Any) -> tuple[Converted, bytes] | Failure:
         attended = time.monotonic()
         while True:
             with contextlib.suppress(TimeoutError):
@@ -218,7 +219,7 @@ def _incompatible(address: str, mismatch: str) -> BatchError:
     )
 
 
-def _work(version: str, convert: Converter, data: bytes) -> Converted | Failure:
+def _work(version: str, convert: Converter, data: bytes) -> tuple[Converted, bytes] | Failure:
     """This runs on a worker."""
     if version != __version__:
         return Failure(f"a worker has fraczip {__version__}; install {version} there")
@@ -226,8 +227,10 @@ def _work(version: str, convert: Converter, data: bytes) -> Converted | Failure:
 
     from fraczip.native import threads
 
+    terminal.silence_library_logs()
     try:
         with threads.sharing(min(get_worker().state.nthreads, threads.available())):
-            return convert(io.BytesIO(data), Progress())
+            output = io.BytesIO()
+            return convert(io.BytesIO(data), output, Progress()), output.getvalue()
     except Exception as error:
         return Failure.of(error)

@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from functools import partial
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from fraczip.cli import shared_options, terminal
-from fraczip.errors import UsageError
 from fraczip.images.formats import IMAGE_SUFFIXES, identify
 
 if TYPE_CHECKING:
-    from fraczip.cli.conversion import Converted
-    from fraczip.cli.progress import Progress
-    from fraczip.codec.options import Options
-    from fraczip.images.request import InputRange
-
-_TARGETS = ("quality", "size", "bpp", "ratio", "psnr", "ssimulacra2", "lossless")
+    from fraczip.files.conversion import Converted
 
 
 @click.command(
@@ -51,18 +44,10 @@ _TARGETS = ("quality", "size", "bpp", "ratio", "psnr", "ssimulacra2", "lossless"
     metavar="LOW:HIGH|auto",
     help="The samples that become black and white, where deep or float input is cut to 8 bits.",
 )
+@shared_options.page_option
+@shared_options.max_side_option
 @shared_options.batch_options
-def encode(
-    method: str | None,
-    tune: str | None,
-    effort: int,
-    params: tuple[str, ...],
-    paper: bool,
-    keep_metadata: bool,
-    input_range: str | None,
-    max_pixels: int | None,
-    **shared: Any,
-) -> int:
+def encode(params: tuple[str, ...], **options: Any) -> int:
     """Compress images to .fzip files.
 
     Give at most one target: -q, --size, --bpp, --ratio, --psnr, --ssimulacra2 or --lossless.
@@ -70,79 +55,30 @@ def encode(
     """
     from fraczip.cli import batch
     from fraczip.cli.plan import FileKind
-    from fraczip.codec.options import make_options
+    from fraczip.files.conversion import FZIP
+    from fraczip.files.encoding import encode_stream, make_encoding
 
-    target = {name: shared.pop(name) for name in _TARGETS}
-    given = shared_options.parse_params(params)
-    options = make_options(method, effort, given, tune=tune, paper=paper, **target)
-    shared["strict"] |= target["lossless"]
-    settings = batch.BatchSettings(**shared)
-    if input_range is not None and target["lossless"]:
-        raise UsageError(
-            "--input-range cuts samples to 8 bits, and --lossless keeps them; give one"
-        )
-    reading = {
-        "max_pixels": max_pixels,
-        "keep_metadata": keep_metadata,
-        "exact": target["lossless"],
-        "input_range": _parse_range(input_range),
-    }
-    convert = partial(_convert, options, reading, settings.strict, settings.shows_each_file)
-    return batch.run(settings, FileKind(identify, IMAGE_SUFFIXES, "fzip", compresses=True), convert)
-
-
-def _parse_range(text: str | None) -> InputRange:
-    if text is None:
-        return None
-    if text == "auto":
-        return "auto"
-    try:
-        low, high = map(float, text.split(":"))
-    except ValueError:
-        low = high = math.nan
-    if not 0 < high - low < math.inf:
-        raise UsageError(f"--input-range must be auto, or LOW:HIGH such as 0:4095, not {text!r}")
-    return low, high
-
-
-def _convert(
-    options: Options,
-    reading: dict[str, Any],
-    strict: bool,
-    measure: bool,
-    stream: BinaryIO,
-    progress: Progress,
-) -> Converted:
-    from fraczip.cli.conversion import Converted, refuse_losses
-    from fraczip.codec import encoder
-    from fraczip.format.metadata import to_chunks
-    from fraczip.images.read import read_picture
-
-    terminal.silence_library_logs()
-    progress.stage("reading")
-    pixels, metadata, notices = read_picture(stream, **reading)
-    if strict:  # The batch would refuse it too, but only after the work.
-        refuse_losses(notices)
-    progress.stage("encoding")
-    chunks = to_chunks(metadata)
-    encoded = encoder.encode(pixels, options, chunks, progress=progress, measure=measure)
-    (height, width), size = pixels.shape[:2], len(encoded.data)
-    bpp, ratio = 8 * size / (width * height), pixels.nbytes / size
-    record = {
-        "method": encoded.method,
-        "width": width,
-        "height": height,
-        "channels": pixels.size // (width * height),
-        "bytes": size,
-        "bpp": bpp,
-        "ratio": ratio,
-        "psnr": encoded.psnr,
-    }
-    fidelity = terminal.psnr_text(encoded.psnr)
-    if options.target.kind == "ssimulacra2":
-        record["ssimulacra2"] = encoded.ssimulacra2
-        fidelity += f", SSIMULACRA 2 {encoded.ssimulacra2:.2f}"
-    summary = (
-        f"{terminal.size_text(size)}, {bpp:.3f} bpp, {ratio:.1f}:1, {fidelity} ({encoded.method})"
+    settings = batch.take_settings(options)
+    encoding = make_encoding(
+        params=shared_options.parse_params(params),
+        strict=settings.strict,
+        measure=settings.shows_each_file,
+        **options,
     )
-    return Converted(encoded.data, record, summary, (*notices, *encoded.notices))
+    settings = settings._replace(strict=encoding.strict)
+    kind = FileKind(identify, IMAGE_SUFFIXES, FZIP)
+    return batch.run(settings, kind, partial(encode_stream, encoding), _summary)
+
+
+def _summary(converted: Converted) -> str:
+    from fraczip.files.conversion import size_text
+
+    record = converted.record
+    fidelity = terminal.psnr_text(record["psnr"])
+    if "ssimulacra2" in record:
+        fidelity += f", SSIMULACRA 2 {record['ssimulacra2']:.2f}"
+    parts = [size_text(record["bytes"]), f"{record['bpp']:.3f} bpp", f"{record['ratio']:.1f}:1"]
+    if record["pages"] > 1:
+        parts.insert(0, terminal.count_text(record["pages"], "page"))
+        fidelity += "" if fidelity == "exact" else " on the worst page"
+    return f"{', '.join(parts)}, {fidelity} ({record['method']})"

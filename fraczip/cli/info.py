@@ -1,16 +1,23 @@
 """`fraczip info`."""
 
+from __future__ import annotations
+
 import contextlib
 import os
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import click
 
-import fraczip
-from fraczip.cli import files, shared_options, terminal
-from fraczip.cli.plan import FileKind, names_another_format, plan
+from fraczip.cli import shared_options, terminal
+from fraczip.cli.plan import FileJob, FileKind, plan, walk
 from fraczip.errors import FraczipError, UsageError
+from fraczip.files import paths
 from fraczip.images.formats import WRITABLE, suffix_of
+
+if TYPE_CHECKING:
+    from fraczip.format.container import File
+    from fraczip.format.page import Page
 
 _CHANNELS = {1: "grey", 2: "grey and alpha", 3: "RGB", 4: "RGB and alpha"}
 _SVG = "svg"
@@ -22,11 +29,19 @@ _SVG = "svg"
         "fraczip info photo.fzip --draw blocks.png",
         "fraczip info maps.fzip --draw maps.svg        # point at a range to see its domain",
         "fraczip info maps.fzip --code maps.json",
-        "fraczip info --verify --json packed/*.fzip",
+        "fraczip info --verify --json -r packed/",
     )
 )
 @shared_options.inputs_argument
-@click.option("--verify", is_flag=True, help="Also decode the whole picture.")
+@shared_options.recursive_option
+@click.option("--verify", is_flag=True, help="Also decode every page.")
+@click.option(
+    "--page",
+    type=click.IntRange(0),
+    default=0,
+    metavar="N",
+    help="The page to describe, counted from 0.",
+)
 @click.option(
     "--draw",
     type=shared_options.PATH,
@@ -43,18 +58,24 @@ _SVG = "svg"
 @shared_options.json_option
 def info(
     inputs: tuple[str, ...],
+    recursive: bool,
     verify: bool,
+    page: int,
     draw: str | None,
     code: str | None,
     max_pixels: int | None,
     as_json: bool,
 ) -> int:
     """Describe .fzip files, and check their length and checksum."""
-    _check_outputs(inputs, draw, code, as_json)
+    jobs = [job for name in inputs for job in _files_in(name, recursive)]
+    _check_outputs(len(jobs), draw, code, as_json)
     status = 0
-    for name in inputs:
+    for job in jobs:
+        name = job.source
         try:
-            record = _describe(name, verify, draw, code, max_pixels)
+            if job.refusal:
+                raise FraczipError(job.refusal)
+            record = _describe(name, page, verify, draw, code, max_pixels)
         except BrokenPipeError:
             raise
         except Exception as error:
@@ -62,97 +83,110 @@ def info(
             terminal.report_failure(name, failure, {"input": name} if as_json else None)
             status = max(status, failure.status)
         else:
-            if code not in files.STDOUT_NAMES:
+            if code not in paths.STDOUT_NAMES:
                 (terminal.print_json if as_json else _print)(record)
     return status
 
 
-def _check_outputs(
-    inputs: tuple[str, ...], draw: str | None, code: str | None, as_json: bool
-) -> None:
-    if draw is not None and len(inputs) > 1:
+def _fzip_files() -> FileKind:
+    from fraczip.files.reading import is_fzip
+
+    return FileKind(is_fzip, {"fzip"}, "png")
+
+
+def _files_in(name: str, recursive: bool) -> Iterable[FileJob]:
+    if name == paths.STDIO or not os.path.isdir(name):
+        return [FileJob(name)]
+    if recursive:
+        return walk(name, _fzip_files())
+    return [FileJob(name, refusal="it is a folder; use -r for the files in it")]
+
+
+def _check_outputs(count: int, draw: str | None, code: str | None, as_json: bool) -> None:
+    if draw is not None and count > 1:
         raise UsageError("--draw makes one picture, so give it one INPUT")
-    if draw is not None and (draw in ("", *files.STDOUT_NAMES) or os.path.isdir(draw)):
+    if draw is not None and (draw in ("", *paths.STDOUT_NAMES) or os.path.isdir(draw)):
         raise UsageError("--draw needs the name of a file, such as blocks.png")
     if code is None:
         return
-    if len(inputs) > 1:
+    if count > 1:
         raise UsageError("--code writes one file's code, so give it one INPUT")
-    if not code or (code != files.STDIO and os.path.isdir(code)):
+    if not code or (code != paths.STDIO and os.path.isdir(code)):
         raise UsageError("--code needs the name of a file, such as maps.json, or -")
     if suffix_of(code) == "fzip":  # It is likely to be a second input, as in `--code *.fzip`.
         raise UsageError(f"--code names the JSON to write, so it does not take {code}")
-    if as_json and code in files.STDOUT_NAMES:
+    if as_json and code in paths.STDOUT_NAMES:
         raise UsageError("--json and the code cannot share standard output; give --code FILE")
     if draw is not None and os.path.realpath(draw) == os.path.realpath(code):
         raise UsageError("--draw and --code need a file each")
 
 
 def _describe(
-    name: str, verify: bool, draw: str | None, code: str | None, max_pixels: int | None
+    name: str, number: int, verify: bool, draw: str | None, code: str | None, max_pixels: int | None
 ) -> dict[str, Any]:
-    with files.open_input(name) as stream:
-        data = files.read_fzip(stream)
-    record = {"input": name, **fraczip.info(data)}
-    for output in filter(None, (draw, code)):
-        _check_output(name, output)
-    if draw and suffix_of(draw) != _SVG and names_another_format(draw):
-        raise UsageError(f"--draw cannot write .{suffix_of(draw)}; name a file such as a.png")
-    record |= _count_maps(data, record["method"], max_pixels)
-    if verify:
-        from fraczip.cli.decode import decode_picture
+    from fraczip.files.reading import describe_file, open_fzip, verify_file
 
-        decode_picture(data, max_pixels=max_pixels)
-        record["verified"] = True
-    if code:
-        record |= _write_code(data, name, code, max_pixels)
-    if draw:
-        record |= _draw(data, record, draw, max_pixels)
+    with paths.open_input(name) as stream, open_fzip(stream) as file:
+        record = {"input": name, **describe_file(file, number)}
+        for output in filter(None, (draw, code)):
+            _check_output(name, output)
+        if draw and suffix_of(draw) != _SVG and paths.names_another_format(draw):
+            raise UsageError(f"--draw cannot write .{suffix_of(draw)}; name a file such as a.png")
+        record |= _count_maps(file.page(number), max_pixels)
+        if verify:
+            verify_file(file, max_pixels)
+            record["verified"] = True
+        if code:
+            record |= _write_code(file.page(number), name, code, max_pixels)
+        if draw:
+            record |= _draw(file, number, record, draw, max_pixels)
     return record
 
 
 def _check_output(name: str, output: str) -> None:
-    from fraczip.cli.decode import is_fzip
-
-    files.check_folder(output)
-    [job] = plan([name], output, False, FileKind(is_fzip, {"fzip"}, "png"))
+    paths.check_folder(output)
+    [job] = plan([name], output, False, _fzip_files())
     if job.refusal:
         raise FraczipError(job.refusal)
 
 
-def _count_maps(data: bytes, method: str, max_pixels: int | None) -> dict[str, Any]:
+def _count_maps(page: Page, max_pixels: int | None) -> dict[str, Any]:
     """This reads the streams. A file whose header is sound is described even if that fails."""
-    from fraczip.methods import METHODS
-
-    if METHODS[method].has_code and METHODS[method].iterates:
+    if page.method.has_code and page.method.iterates:
         from fraczip.codec.code import count_maps
 
         with contextlib.suppress(FraczipError):
-            counts = count_maps(data, max_pixels)
+            counts = count_maps(page, max_pixels)
             return {"maps": sum(counts), "maps_by_plane": counts}
     return {}
 
 
-def _write_code(data: bytes, name: str, output: str, max_pixels: int | None) -> dict[str, Any]:
+def _write_code(page: Page, name: str, output: str, max_pixels: int | None) -> dict[str, Any]:
     from fraczip.codec.code import code_json
+    from fraczip.files.output import write_output
 
-    text = code_json(data, max_pixels)
-    if output in files.STDOUT_NAMES:  # It is text, which a terminal may have too.
+    text = code_json(page, max_pixels)
+    if output in paths.STDOUT_NAMES:  # It is text, which a terminal may have too.
         for line in text.splitlines():
             terminal.print_line(line.decode())
     else:
-        files.write_output(output, text, files.origin_of([name]))
+        write_output(output, text, paths.origin_of([name]))
     return {"code": output}
 
 
 def _draw(
-    data: bytes, record: dict[str, Any], output: str, max_pixels: int | None
+    file: File, number: int, record: dict[str, Any], output: str, max_pixels: int | None
 ) -> dict[str, Any]:
     """Write the picture, and return what it adds to the record."""
     from fraczip.codec.anatomy import dissect
+    from fraczip.codec.decoder import decode_page
+    from fraczip.codec.viewing import Viewing
+    from fraczip.files.output import write_output
 
-    origin = files.origin_of([record["input"]])
-    anatomy, pixels = dissect(data, max_pixels), fraczip.decode(data, max_pixels=max_pixels)
+    origin = paths.origin_of([record["input"]])
+    page = file.page(number)
+    anatomy = dissect(page, file.size, max_pixels, file.page_count > 1)
+    pixels = decode_page(page, Viewing(max_pixels=max_pixels))
     if pixels.itemsize > 1:  # A drawing has 8 bits.
         pixels = (pixels >> 8).astype("uint8")
     title = "{method}, {width}x{height}, {bytes:,} bytes, {bpp:.3f} bpp".format_map(record)
@@ -160,16 +194,16 @@ def _draw(
         from fraczip.codec.code import tile_codes
         from fraczip.visualise.outlines import draw_svg
 
-        codes = tile_codes(data, max_pixels) if "maps" in record else ()
-        file = draw_svg(pixels, anatomy, (m for _, code in codes for m in code.maps), title)
+        codes = tile_codes(page, max_pixels) if "maps" in record else ()
+        data = draw_svg(pixels, anatomy, (m for _, code in codes for m in code.maps), title)
     else:
         from fraczip.images.picture import Picture
         from fraczip.images.write import write_picture
         from fraczip.visualise.drawing import draw
 
         image_format = WRITABLE.get(suffix_of(output), WRITABLE["png"])
-        file = write_picture(Picture(draw(pixels, anatomy, title, max_pixels)), image_format)[0]
-    files.write_output(output, file, origin)
+        data = write_picture(Picture(draw(pixels, anatomy, title, max_pixels)), image_format)[0]
+    write_output(output, data, origin)
     return {"drawing": output, "spending": anatomy.spending}
 
 
@@ -182,6 +216,7 @@ def _print(record: dict[str, Any]) -> None:
     size = "{bytes:,} bytes, {bpp:.3f} bpp, {ratio:.1f}:1".format_map(record)
     lines = {
         "picture": f"{record['width']}x{record['height']}, {_CHANNELS[record['channels']]}",
+        "pages": f"{record['pages']:,}" if record["pages"] > 1 else "",
         "size": size,
         "method": record["method"],
         "tuning": record["tune"],
@@ -189,6 +224,8 @@ def _print(record: dict[str, Any]) -> None:
         "maps": _maps_text(record.get("maps_by_plane", [])),
         "paper code": f"{record['paper_bytes']:,} bytes" if "paper_bytes" in record else "",
         "metadata": ", ".join(record["metadata"]),
+        "date": record.get("date", "").replace("T", " "),
+        "caption": record.get("caption", ""),
         "format": f"version {record['format_version']}, "
         + terminal.count_text(record["tiles"], "tile"),
         "verified": "it decodes" if "verified" in record else "",

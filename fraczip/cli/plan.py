@@ -1,15 +1,14 @@
 """From the command line's inputs and -o to a list of jobs, before any work starts."""
 
 import os
-import re
 import stat
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from fraczip.cli.files import STDIO, TEMPORARY_PREFIX, is_descriptor, is_stream
-from fraczip.cli.terminal import os_cause
 from fraczip.errors import UsageError
+from fraczip.files.output import TEMPORARY_PREFIX
+from fraczip.files.paths import STDIO, identity, is_an_input, is_descriptor, os_cause
 from fraczip.images.formats import (
     HEAD_BYTES,
     RAW_SUFFIXES,
@@ -23,7 +22,6 @@ from fraczip.images.formats import (
 CAMERA_RAW, FOLDER_LINK, OTHER_FILE = "camera RAW", "linked folder", "other"
 
 _RAW_REFUSAL = "it is a camera RAW file, which fraczip cannot read; -r passes over those"
-_SCRATCH_SUFFIXES = {"tmp", "temp", "part", "new", "out", "bak"}  # Scripts rename these later.
 
 
 class FileKind(NamedTuple):
@@ -32,7 +30,6 @@ class FileKind(NamedTuple):
     recognises: Callable[[bytes], object]  # It is given a file's first bytes.
     input_suffixes: Collection[str]
     output_suffix: str
-    compresses: bool = False  # If so, an output that is larger than its input gets a notice.
     other_inputs: tuple[str, ...] = ()  # These files show in every output, as --start does.
 
 
@@ -73,16 +70,6 @@ def plan(
             path = os.path.join(folder, relative) if folder else found.source
             jobs.append(found._replace(output=f"{os.path.splitext(path)[0]}.{kind.output_suffix}"))
     return _protect_inputs(_refuse_collisions(jobs))
-
-
-def names_another_format(path: str) -> bool:
-    """Say whether a name ends in what looks like a format's suffix, and one that we cannot write.
-
-    No list of formats is whole, so this goes by the shape: `mktemp` and numbers give others.
-    """
-    suffix = suffix_of(path)
-    is_shaped_so = re.fullmatch(r"[a-z][a-z0-9]{0,4}", suffix) is not None
-    return is_shaped_so and suffix not in WRITABLE and suffix not in _SCRATCH_SUFFIXES
 
 
 def _is_folder(output: str, several: bool) -> bool:
@@ -173,22 +160,8 @@ def _refuse_collisions(jobs: list[FileJob]) -> list[FileJob]:
 def _protect_inputs(jobs: list[FileJob]) -> list[FileJob]:
     sources = {identity(0 if job.source == STDIO else job.source) for job in jobs} - {None}
     return [
-        job._replace(refusal=f"the output {job.output} is an input, and is never overwritten")
+        job._replace(refusal=is_an_input(job.output))
         if identity(1 if job.output == STDIO else job.output) in sources
         else job
         for job in jobs
     ]
-
-
-def identity(file: str | int) -> tuple[int, int] | None:
-    """Return what a regular file has in common under all of its names."""
-    try:
-        status = os.stat(file)
-    except OSError:
-        return None
-    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
-
-
-def is_taken(job: FileJob) -> bool:
-    """Say whether writing the job's output would replace a file."""
-    return os.path.lexists(job.output) and not is_stream(job.output)

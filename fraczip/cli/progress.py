@@ -7,21 +7,12 @@ import time
 from collections.abc import Iterator
 
 from fraczip.cli import terminal
+from fraczip.files.conversion import Progress
 
 _REDRAW_SECONDS = 0.1
 _COUNTED = "{desc}{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} {unit} [{elapsed}<{remaining}]"
 _UNEVEN = "{desc}|{bar}| {n_fmt}/{total_fmt} {unit} [{elapsed}]"  # The time left is not known.
 _SWEEP_CELLS, _SWEEP_CELLS_PER_SECOND = 20, 5
-
-
-class Progress:
-    """Call it with the parts done and the parts in all. This one shows nothing."""
-
-    def stage(self, name: str) -> None:
-        """Begin a step of the work, whose length is unknown until a call tells it."""
-
-    def __call__(self, done: int, total: int) -> None:
-        pass
 
 
 class _Bar(Progress):

@@ -9,15 +9,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from fraczip.cli import files, shared_options, terminal
+from fraczip.cli import shared_options, terminal
 from fraczip.errors import FraczipError, UsageError
+from fraczip.files import paths
+from fraczip.files.conversion import size_text
+from fraczip.files.output import write_output
 from fraczip.ifs.systems import BUILT_IN, DEFAULT_V, MAX_V, Family
 from fraczip.images.formats import ANIMATED, WRITABLE, suffix_of
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from fraczip.cli.progress import Progress
+    from fraczip.files.conversion import Progress
     from fraczip.ifs.drawing import Drawing
 
 _DEFAULT_WIDTH = 512
@@ -157,28 +160,27 @@ def render(**options: Any) -> int:
 
 def _settled(request: _Request) -> _Request:
     """Check the command line, and fill in the output and its format."""
-    from fraczip.cli.plan import names_another_format
     from fraczip.codec.options import MAX_ITERATIONS, number_in
 
     number_in("iterations", request.iterations or 0, 0, MAX_ITERATIONS, whole=True)
     number_in("margin", request.margin, 0, 100)  # NaN passes click's range.
     if request.shade and (request.iterations is not None or request.start is not None):
         raise UsageError("--shade draws the attractor itself; leave out --iterations and --start")
-    if request.inputs.count(files.STDIO) > 1:
+    if request.inputs.count(paths.STDIO) > 1:
         raise UsageError("standard input cannot hold both SYSTEM and --start")
     output = request.output
     if output is None:
         stem = os.path.splitext(request.system)[0]
-        is_unnamed = files.is_descriptor(request.system)
-        output = files.STDIO if is_unnamed else f"{stem}.{request.suffix or 'png'}"
-    if not output or (output != files.STDIO and os.path.isdir(output)):
+        is_unnamed = paths.is_descriptor(request.system)
+        output = paths.STDIO if is_unnamed else f"{stem}.{request.suffix or 'png'}"
+    if not output or (output != paths.STDIO and os.path.isdir(output)):
         raise UsageError("-o needs the name of a file, such as fern.png")
-    if not request.suffix and names_another_format(output):
+    if not request.suffix and paths.names_another_format(output):
         raise UsageError(f"render cannot write .{suffix_of(output)}; name a file such as fern.png")
-    if output in files.STDOUT_NAMES and request.as_json:
+    if output in paths.STDOUT_NAMES and request.as_json:
         raise UsageError("--json and the picture cannot share standard output; give -o FILE")
-    if output in files.STDOUT_NAMES and os.isatty(1):
-        raise UsageError(files.NOT_TO_A_TERMINAL)
+    if output in paths.STDOUT_NAMES and os.isatty(1):
+        raise UsageError(paths.NOT_TO_A_TERMINAL)
     named = suffix_of(output) if suffix_of(output) in WRITABLE else "png"
     return request._replace(output=output, suffix=request.suffix or named)
 
@@ -208,7 +210,7 @@ def _render(request: _Request, overwrite: bool) -> dict[str, Any]:
     with progress_bar("frames", not request.quiet) as progress:
         progress.stage("drawing")
         data = _picture_file(request, drawing, progress)
-    files.write_output(output, data, files.origin_of(request.inputs), overwrite=overwrite)
+    write_output(output, data, paths.origin_of(request.inputs), overwrite=overwrite)
     return {
         "input": request.system,
         "output": output,
@@ -232,7 +234,7 @@ def _read_family(request: _Request) -> tuple[Family, tuple[str, ...]]:
             raise UsageError("--entry chooses from a file, and this is a built-in system")
         return BUILT_IN[request.system], ()
     try:
-        with files.open_input(request.system) as stream:
+        with paths.open_input(request.system) as stream:
             data = stream.read(MAX_BYTES + 1)
     except FileNotFoundError:
         raise FraczipError(f"no such file, and not one of {', '.join(BUILT_IN)}") from None
@@ -240,14 +242,13 @@ def _read_family(request: _Request) -> tuple[Family, tuple[str, ...]]:
 
 
 def _check_output(output: str, inputs: list[str], overwrite: bool) -> None:
-    from fraczip.cli.plan import FileJob, identity, is_taken
 
-    sources = {identity(0 if name == files.STDIO else name) for name in inputs} - {None}
-    if identity(1 if output == files.STDIO else output) in sources:
+    sources = {paths.identity(0 if name == paths.STDIO else name) for name in inputs} - {None}
+    if paths.identity(1 if output == paths.STDIO else output) in sources:
         raise FraczipError(f"the output {output} is an input, and is never overwritten")
-    if not overwrite and is_taken(FileJob("", output)):
+    if not overwrite and paths.is_taken(output):
         raise FraczipError(f"{output} already exists; use -f to overwrite it, or give -o")
-    files.check_folder(output)
+    paths.check_folder(output)
 
 
 def _read_start(name: str, max_pixels: int | None) -> np.ndarray:
@@ -256,7 +257,7 @@ def _read_start(name: str, max_pixels: int | None) -> np.ndarray:
 
     terminal.silence_library_logs()
     try:
-        with files.open_input(name) as stream:
+        with paths.open_input(name) as stream:
             return ink_of(read_picture(stream, max_pixels=max_pixels).pixels)
     except (FraczipError, OSError) as error:
         raise _StartError(terminal.Failure.of(error).cause) from error
@@ -304,6 +305,6 @@ def _report(request: _Request, record: dict[str, Any]) -> None:
     if request.as_json:
         terminal.print_json(record)
     elif not request.quiet:
-        names = terminal.label(request.system), files.output_label(record["output"])
+        names = terminal.label(request.system), paths.output_label(record["output"])
         size = f"{record['width']}x{record['height']} {WRITABLE[str(request.suffix)].name}"
-        terminal.say(f"{' -> '.join(names)}: {size}, {terminal.size_text(record['bytes'])}")
+        terminal.say(f"{' -> '.join(names)}: {size}, {size_text(record['bytes'])}")

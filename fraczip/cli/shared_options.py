@@ -70,7 +70,15 @@ max_pixels_option = click.option(
     "--max-pixels",
     type=click.IntRange(min=1),
     metavar="N",
-    help="Refuse a picture of more pixels than this (default 300 million).",
+    help="Refuse a file of more pixels than this (default 300 million a page).",
+)
+
+page_option = click.option(
+    "--page", type=int, metavar="N", help="Take only this page or frame, counted from 0."
+)
+
+max_side_option = click.option(
+    "--max-side", type=int, metavar="N", help="Shrink the picture until its longer side is N."
 )
 
 target_options = _together(
@@ -119,6 +127,10 @@ jobs_option = click.option(
     help="Threads to use (default: one per core).",
 )
 
+recursive_option = click.option(
+    "-r", "--recursive", is_flag=True, help="Take the files in folders, at any depth."
+)
+
 # These fill batch.BatchSettings, except for --max-pixels.
 batch_options = _together(
     inputs_argument,
@@ -127,9 +139,7 @@ batch_options = _together(
     ),
     click.option("-f", "--force", is_flag=True, help="Overwrite outputs that -o did not name."),
     click.option("--skip-existing", is_flag=True, help="Skip an input whose output exists."),
-    click.option(
-        "-r", "--recursive", is_flag=True, help="Take the files in folders, at any depth."
-    ),
+    recursive_option,
     click.option(
         "--strict", is_flag=True, help="Fail an input that would lose frames, depth or the like."
     ),

@@ -12,7 +12,7 @@ import sys
 import threading
 from collections.abc import Callable
 
-from fraczip.cli import files
+from fraczip.files import output
 
 TICK_SECONDS = 0.2
 
@@ -50,7 +50,7 @@ def run_interruptibly(command: Callable[[], int], meanwhile: Callable[[], None])
 
 def _stop(number: int, frame: object) -> None:
     sys.stderr = None  # The other threads would report what is done to them here.
-    files.abandon_writes()
+    output.abandon_writes()
     # A handler must not import. Until that module is loaded, no process has been started.
     if kill_all := getattr(sys.modules.get("fraczip.native.subprocesses"), "kill_all", None):
         kill_all()

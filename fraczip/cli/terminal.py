@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fraczip.errors import FraczipError, UsageError, is_out_of_memory
+from fraczip.files.paths import os_cause
 
 _CLEAR_TO_END = "\x1b[K"
 
@@ -19,7 +20,8 @@ _CLEAR_TO_END = "\x1b[K"
 _ARGUMENTS = (
     "quality", "size", "bpp", "ratio", "psnr", "ssimulacra2", "tune", "effort",
     "scale", "iterations", "start", "max_pixels", "input_range", "lossless",
-    "raw", "upscaler", "entry", "width",
+    "raw", "upscaler", "entry", "width", "page", "crop", "max_side", "strict", "salvage",
+    "keep_metadata",
 )  # fmt: skip
 
 _writing = threading.RLock()
@@ -50,11 +52,6 @@ def with_flags(message: str) -> str:
     for name in _ARGUMENTS:
         message = message.replace(f"`{name}`", "--" + name.replace("_", "-"))
     return message
-
-
-def os_cause(error: OSError) -> str:
-    cause = error.strerror or str(error)
-    return cause[:1].lower() + cause[1:]
 
 
 def prepare() -> None:
@@ -185,14 +182,6 @@ def _draw(text: str) -> None:
     if stream := sys.stderr:
         with contextlib.suppress(OSError):
             print(f"\r{text}{_CLEAR_TO_END}", end="", file=stream, flush=True)
-
-
-def size_text(count: int) -> str:
-    """Return a number of bytes in the decimal units that --size takes."""
-    for unit, scale in (("GB", 10**9), ("MB", 10**6)):
-        if abs(count) >= scale:
-            return f"{count / scale:.2f} {unit}"
-    return f"{count:,} bytes"
 
 
 def psnr_text(psnr: float) -> str:

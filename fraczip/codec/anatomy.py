@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraczip.format import container, tiles
+from fraczip.format import tiles
 from fraczip.format.page import Page
 from fraczip.methods.interface import Explanation
 from fraczip.native.threads import ordered_map
@@ -27,8 +27,9 @@ class Anatomy(NamedTuple):
     sheets_tile: int  # That tile is the one with the longest stream.
 
 
-def dissect(data: bytes, max_pixels: int | None = None) -> Anatomy:
-    page = container.read(data)
+def dissect(
+    page: Page, file_size: int, max_pixels: int | None = None, has_other_pages: bool = False
+) -> Anatomy:
     page.check_size(max_pixels)
     grid = page.grid()
     kinds, edges = np.empty((2, page.height, page.width), np.uint8)
@@ -48,7 +49,7 @@ def dissect(data: bytes, max_pixels: int | None = None) -> Anatomy:
             spent[name] = spent.get(name, 0) + count
         if index == longest:
             legend, sheets = part.legend, part.sheets
-    spending = _file_spending(page, len(data), spent)
+    spending = _file_spending(page, file_size, spent, has_other_pages)
     by_kind = [areas[kind] for kind in range(len(legend))]
     return Anatomy(spending, legend, by_kind, blocks, kinds, edges, grid, sheets, longest)
 
@@ -58,12 +59,15 @@ def _edges(regions: np.ndarray) -> np.ndarray:
     return (above * np.uint8(TOP_EDGE)) | (beside * np.uint8(LEFT_EDGE))
 
 
-def _file_spending(page: Page, size: int, spent: Mapping[str, float]) -> dict[str, int]:
+def _file_spending(
+    page: Page, size: int, spent: Mapping[str, float], has_other_pages: bool
+) -> dict[str, int]:
     lengths = [len(stream) for stream in page.streams]
     parts = _apportion(spent, sum(lengths[: page.tile_count]))
     parts["alpha"] = sum(lengths[page.tile_count :])
     parts["metadata"] = sum(map(len, page.chunks.values()))
-    parts["header"] = parts.get("header", 0) + size - sum(parts.values())
+    rest = "header and other pages" if has_other_pages else "header"
+    parts[rest] = parts.get(rest, 0) + size - sum(parts.values())
     return {name: n for name, n in sorted(parts.items(), key=lambda part: -part[1]) if n}
 
 

@@ -16,7 +16,7 @@ def describe(file: File, index: int = 0) -> dict[str, Any]:
     page, pixels, raw_bytes = file.page(index), 0, 0
     for other in file.pages():
         pixels += other.width * other.height
-        raw_bytes += other.width * other.height * other.channels * (other.depth // 8)
+        raw_bytes += other.raw_bytes
     given = {name: value for name, value in page.params.items() if value is not None}
     return {
         "format_version": file.version,

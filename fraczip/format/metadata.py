@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from fraczip.errors import FormatError, FraczipError
+from fraczip.errors import FormatError, FraczipError, UsageError
 
 # The largest profile that a JPEG can carry is just under this; printers' profiles reach 3 MB.
 MAX_BYTES = 16 << 20
@@ -86,6 +86,25 @@ def from_chunks(chunks: Mapping[int, bytes]) -> Metadata:
     if Chunk.MAX_VALUE in chunks:
         parts["max_value"] = int.from_bytes(_exact("max_value", chunks[Chunk.MAX_VALUE]))
     return Metadata(srgb=Chunk.SRGB in chunks, **parts)
+
+
+def to_mapping(metadata: Metadata) -> dict[str, Any]:
+    """Return the parts that are present, as the public API has them."""
+    return {name: part for name, part in metadata._asdict().items() if part}
+
+
+def from_mapping(parts: Mapping[str, Any]) -> Metadata:
+    """Return what `to_mapping` was given, or raise UsageError."""
+    checked: dict[str, Any] = {}
+    for name, part in parts.items():
+        if name not in Metadata._fields:
+            raise UsageError(f"metadata has no key {name!r}; it has {', '.join(Metadata._fields)}")
+        try:
+            checked[name] = Resolution(*part) if name == "resolution" else part
+            from_chunks(to_chunks(Metadata(**{name: checked[name]})))
+        except (FraczipError, TypeError, AttributeError, OverflowError, struct.error):
+            raise UsageError(f"the metadata's {name} is not valid") from None
+    return Metadata(**checked)
 
 
 def _resolution(payload: bytes) -> Resolution:

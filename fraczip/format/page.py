@@ -41,6 +41,10 @@ class Page(NamedTuple):
         return self.channels % 2 == 0
 
     @property
+    def raw_bytes(self) -> int:
+        return self.width * self.height * self.channels * self.depth // 8
+
+    @property
     def tile_count(self) -> int:
         rows, columns = (tiles.count_along(n, self.tile_side) for n in (self.height, self.width))
         return rows * columns

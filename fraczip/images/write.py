@@ -1,13 +1,11 @@
 """Write pictures as an image file, so that they look the same there."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
-from fraczip.errors import UsageError
 from fraczip.images.fit import fit_bands
-from fraczip.images.formats import WRITABLE, Format, module_of
+from fraczip.images.formats import Format, module_of
 from fraczip.images.formats.interface import Output
 from fraczip.images.notices import Loss
 from fraczip.images.picture import BandedPicture, Picture, banded
@@ -25,7 +23,6 @@ def write_pages(
     A page is asked for only after the last band of the one before, and a format that holds no
     pages takes only the first. Errors from `pages`, their bands and `file` pass through unchanged.
     """
-    check_quality(target, quality)
     module = module_of(target.pillow_name)
     if hasattr(module, "as_installed"):
         target = module.as_installed(target)
@@ -53,24 +50,3 @@ def write_picture(
     file = io.BytesIO()
     notices = write_pages(file, [banded(picture)], 1, target, quality)
     return file.getvalue(), notices
-
-
-def check_quality(target: Format, quality: float | None) -> None:
-    if quality is None:
-        return
-    if not target.takes_quality:
-        suffixes = ", ".join(suffix for suffix, it in WRITABLE.items() if it.takes_quality)
-        raise UsageError(f"{target.name} takes no `quality`; these do: {suffixes}")
-    if not 0 <= quality <= 100:
-        raise UsageError(f"`quality` must be from 0 to 100, not {quality:g}")
-
-
-def prepare_file(picture: Picture, target: Format) -> Callable[[], bytes]:
-    """Return what makes the file of a picture. The caller may drop its pixels first."""
-    return partial(_file_of, banded(picture), target)
-
-
-def _file_of(page: BandedPicture, target: Format) -> bytes:
-    file = io.BytesIO()
-    write_pages(file, [page], 1, target)
-    return file.getvalue()

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 from support.cli import photo, run, save, succeed, tree
 
-from fraczip.cli import files
 from fraczip.errors import FraczipError
+from fraczip.files.output import TEMPORARY_PREFIX, write_output
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +30,7 @@ def test_only_a_named_output_is_overwritten_without_force():
 def test_an_output_that_appears_meanwhile_is_not_overwritten():
     Path("b").write_text("old")
     with pytest.raises(FraczipError, match="already exists"):
-        files.write_output("b", b"new", overwrite=False)
+        write_output("b", b"new", overwrite=False)
     assert Path("b").read_text() == "old" and tree(".") == ["a.png", "b"]
 
 
@@ -59,7 +59,7 @@ def test_collisions_are_refused_before_any_work():
 
 def test_recursion_mirrors_the_tree_and_passes_over_other_files():
     save("in/x.PNG"), save("in/deep/er/y.dat", format="JPEG")
-    save(f"in/{files.TEMPORARY_PREFIX}0.tmp", format="PNG")
+    save(f"in/{TEMPORARY_PREFIX}0.tmp", format="PNG")
     Path("in/x.txt").write_text("notes")
     Path("in/._x.PNG").write_text("attributes")
     os.symlink("..", "in/deep/loop")

@@ -37,8 +37,8 @@ def test_a_deep_file_is_drawn_as_its_8_bits_are(tmp_path):
 
 def test_further_frames_are_refused(tmp_path):
     frames = [Image.new("L", (8, 8), value) for value in (0, 99)]
-    frames[0].save(tmp_path / "a.tiff", save_all=True, append_images=frames[1:])
-    run("encode", tmp_path / "a.tiff", "--lossless").refused(1, "a.tiff", "page")
+    frames[0].save(tmp_path / "a.gif", save_all=True, append_images=frames[1:])
+    run("encode", tmp_path / "a.gif", "--lossless").refused(1, "a.gif", "page")
     assert not (tmp_path / "a.fzip").exists()
 
 

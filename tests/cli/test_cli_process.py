@@ -64,7 +64,7 @@ def held_up(*arguments, **options):
     mutex = ctypes.create_string_buffer(64)
     for _ in range(2):  # Unlike sleeping, this does not return for a signal.
         ctypes.CDLL(None).pthread_mutex_lock(mutex)
-read.read_picture = held_up
+read.open_image = held_up
 main()
 """
 
@@ -73,13 +73,13 @@ SLOW_TO_READ = """
 import time
 from fraczip.cli import main, terminal
 from fraczip.images import read
-drawn, draw, read_picture = set(), terminal._draw, read.read_picture
+drawn, draw, open_image = set(), terminal._draw, read.open_image
 terminal._draw = lambda text: (draw(text), drawn.add(text))
 def slowly(*arguments, **options):
     while len(drawn) < 3:
         time.sleep(0.01)
-    return read_picture(*arguments, **options)
-read.read_picture = slowly
+    return open_image(*arguments, **options)
+read.open_image = slowly
 main()
 """
 

@@ -1,6 +1,7 @@
 """--scheduler, on a real scheduler and two workers that listen on loopback only."""
 
 import contextlib
+import io
 import json
 import socket
 import subprocess
@@ -16,8 +17,7 @@ import pytest
 from support.cli import COMMAND, environment, photo, run, save, spawn, succeed, tree
 
 from fraczip.cli.cluster import ByteBudget, Cluster
-from fraczip.cli.conversion import Converted
-from fraczip.cli.progress import Progress
+from fraczip.files.conversion import Converted, Progress
 from fraczip.native import threads
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -137,8 +137,8 @@ def test_another_version_of_dask_is_named_if_the_run_fails(cluster, monkeypatch)
 def test_a_worker_keeps_to_its_own_threads(cluster):
     with contextlib.closing(Cluster(cluster[0])) as remote, open("a.png", "rb") as stream:
         # The workers cannot import this module, so the function travels by value.
-        convert = remote.remote(lambda *_: Converted(b"", {"n": threads.limit()}, "", ()), bool)
-        assert convert(stream, Progress()).record == {"n": 1}
+        convert = remote.remote(lambda *_: Converted({"n": threads.limit()}), bool)
+        assert convert(stream, io.BytesIO(), Progress()).record == {"n": 1}
 
 
 @with_dask

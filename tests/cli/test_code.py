@@ -14,6 +14,7 @@ from support.pictures import corners_of, encode_tiled, photo, sample, with_strea
 import fraczip
 from fraczip.codec.code import code_json
 from fraczip.errors import FormatError
+from fraczip.format import container
 from fraczip.methods import METHODS
 
 WITH_CODE = [name for name, method in METHODS.items() if method.has_code]
@@ -215,7 +216,7 @@ def test_damaged_streams_are_exported_or_refused(method):
     for _ in range(10):
         damaged = with_streams(data, lambda s: s[: random.integers(len(s))] + random.bytes(30))
         with contextlib.suppress(FormatError):
-            assert json.loads(code_json(damaged))["width"] == 48
+            assert json.loads(code_json(container.read(damaged)))["width"] == 48
         Path("a.fzip").write_bytes(damaged)
         succeed("info", "a.fzip")
 

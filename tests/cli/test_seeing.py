@@ -64,7 +64,7 @@ def test_drawing_several_tiles(method):
     assert sum(record["spending"].values()) == len(data)
     assert record["spending"]["alpha"] == sum(map(len, container.read(data).streams[4:]))
     assert 15 < record["spending"]["header"] < 60 + 4 * 8  # Each stream has a checksum.
-    anatomy = dissect(data)
+    anatomy = dissect(container.read(data), len(data))
     assert sum(anatomy.areas) == 100 * 130 and (anatomy.edges[64] & 1).all()
     [page] = frames_of("a.png")
     assert page.shape[1] > 12 * 130
@@ -77,7 +77,9 @@ def test_damaged_streams_are_explained_or_refused(method):
     for _ in range(20):
         damaged = with_streams(data, lambda s: s[: random.integers(len(s))] + random.bytes(30))
         with contextlib.suppress(FormatError):
-            assert sum(dissect(damaged).spending.values()) == len(damaged)
+            assert sum(dissect(container.read(damaged), len(damaged)).spending.values()) == len(
+                damaged
+            )
 
 
 def test_the_table_of_bytes():

@@ -16,7 +16,7 @@ def in_a_folder_with_a_picture(tmp_path, monkeypatch):
     save("a.png")
 
 
-def save_pages(path):
+def save_frames(path):
     return save(path, save_all=True, append_images=[Image.fromarray(photo()[::-1])])
 
 
@@ -30,26 +30,26 @@ def save_raw(path):
 
 
 def test_json_has_the_notices_even_when_quiet():
-    save_pages("pages.tif")
-    loud = succeed("encode", "a.png", "pages.tif", "--json")
-    quiet = succeed("encode", "a.png", "pages.tif", "--json", "--quiet", "-f")
+    save_frames("frames.webp")
+    loud = succeed("encode", "a.png", "frames.webp", "--json")
+    quiet = succeed("encode", "a.png", "frames.webp", "--json", "--quiet", "-f")
     none, [notice] = (record["notices"] for record in loud.records())
     assert none == [] and f"note: {notice}" in loud.err
     assert [record["notices"] for record in quiet.records()] == [[], [notice]] and not quiet.err
 
 
 def test_strict_fails_only_the_input_that_would_lose_something():
-    save_pages("pages.tif")
-    result = run("encode", "pages.tif", "a.png", "--strict", "--json")
+    save_frames("frames.webp")
+    result = run("encode", "frames.webp", "a.png", "--strict", "--json")
     lost, kept = result.records()
     assert result.status == 1 and "--strict" in lost["error"] and kept["notices"] == []
-    assert result.err.endswith("1 failed\n") and tree(".") == ["a.fzip", "a.png", "pages.tif"]
+    assert result.err.endswith("1 failed\n") and tree(".") == ["a.fzip", "a.png", "frames.webp"]
 
 
 def test_strict_leaves_an_old_output_alone_and_makes_no_folder():
-    save_pages("in/deep/pages.tif")
+    save_frames("in/deep/frames.webp")
     Path("old").write_text("old")
-    run("encode", "in/deep/pages.tif", "--strict", "-o", "old").refused(1, "--strict")
+    run("encode", "in/deep/frames.webp", "--strict", "-o", "old").refused(1, "--strict")
     assert run("encode", "-r", "in", "--strict", "-o", "out").status == 1
     assert Path("old").read_text() == "old" and not Path("out").exists()
 

@@ -87,7 +87,7 @@ def test_a_tile_longer_than_any_that_was_written_is_refused(method):
     declaring(method, longest, longest, METHODS[method].tile_side).check_size(None)
     for width, height in ((longest + 1, 8), (8, longest + 1), (6143, 6143)):
         data = container.write(declaring(method, width, height, tiles.MAX_SIDE))
-        for reader in (fraczip.decode, dissect):
+        for reader in (fraczip.decode, lambda data: dissect(container.read(data), len(data))):
             with pytest.raises(FormatError, match=f"tile of {width}x{height}"):
                 reader(data)
 

@@ -3,12 +3,14 @@
 import io
 import os
 import sys
+from pathlib import Path
 from unittest import mock
 
 import pytest
 from numpy.testing import assert_array_equal
 from PIL import Image
-from support.cli import file_bytes, photo, read, run, save, spawn, succeed, swapped_profile
+from support.cli import file_bytes, photo, read, run, save, spawn, swapped_profile
+from support.pictures import encode_tiled
 
 from fraczip.errors import FraczipError
 from fraczip.format.metadata import Metadata
@@ -25,12 +27,17 @@ WITHOUT_THE_CODEC = """
 import atexit, re, sys
 import numpy as np
 from fraczip.codec import decoder, encoder
+from fraczip.format import container
+from fraczip.format.page import Page
+from fraczip.methods import METHODS
 from fraczip.cli import main
 side = int(sys.argv.pop(1))
 def report(key):
     print(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
-encoder.encode = lambda *given, **options: report("VmRSS") or encoder.Encoded(b"0", 0, "")
-decoder.decode = lambda *given, **options: np.full((side, side, 3), 7, np.uint8)
+file = container.write(Page(METHODS["hybrid"], {}, 1, 1, 1, 64, {}, [b""]))
+encoder.encode = lambda *given, **options: report("VmRSS") or encoder.Encoded(file, 0, "")
+decoder.decoded_shape = lambda *given: (side, side, 3)
+decoder.decode_bands = lambda *given: (np.full((8, side, 3), 7, np.uint8) for _ in range(side // 8))
 atexit.register(report, "VmHWM")
 main()
 """
@@ -69,11 +76,11 @@ def test_reading_takes_8_bytes_a_pixel_and_keeps_3(kind):
 
 
 @on_linux
-@pytest.mark.parametrize("suffix", ["bmp", "tif", "ppm"])
-def test_writing_takes_8_bytes_a_pixel(suffix):
-    succeed("encode", save("a.png"))
+@pytest.mark.parametrize(("suffix", "most"), [("bmp", 8), ("tif", 1.5), ("ppm", 1.5), ("png", 1.5)])
+def test_writing_holds_no_picture_where_the_format_has_bands(suffix, most):
+    Path("a.fzip").write_bytes(encode_tiled(np.zeros((64, 128), np.uint8), "hybrid").data)
     [peak] = bytes_per_pixel(lambda side: stubbed(side, "decode", "a.fzip", "-o", f"b.{suffix}"))
-    assert 3 < peak < 8
+    assert peak < most
 
 
 @pytest.mark.parametrize("suffix", ["bmp", "pgm", "gif"])

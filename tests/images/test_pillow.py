@@ -134,3 +134,24 @@ def test_lossless_refuses_a_mode_that_would_change(mode, reason):
 
 def test_the_resolution_is_kept_on_request():
     assert reopened(Image.fromarray(photo()), dpi=(204, 98)).info["dpi"] == (204, 98)
+
+
+def test_every_frame_is_saved_and_can_be_sought(tmp_path):
+    frames = [Image.new("L", (9, 7), 30), Image.new("RGB", (1200, 60), "red")]
+    frames[0].save(tmp_path / "a.fzip", save_all=True, append_images=frames[1:], lossless=True)
+    with Image.open(tmp_path / "a.fzip") as image:
+        assert image.n_frames == 2
+        for number in (1, 0, 1):
+            image.seek(number)
+            assert np.array_equal(image, frames[number])
+
+
+def test_a_transparent_colour_becomes_alpha(tmp_path):
+    image = Image.fromarray(np.array([[0, 9]], np.uint8))
+    image.save(tmp_path / "a.fzip", transparency=9, lossless=True)
+    assert np.array(Image.open(tmp_path / "a.fzip"))[0, :, 1].tolist() == [255, 0]
+
+
+def test_a_notice_becomes_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="CMYK was converted"):
+        Image.new("CMYK", (8, 8)).save(tmp_path / "a.fzip")

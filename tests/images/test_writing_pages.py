@@ -13,7 +13,7 @@ from PIL import Image
 from support.cli import photo, read, swapped_profile
 from support.image_files import noise, written
 
-from fraczip.errors import FormatError, FraczipError, UsageError
+from fraczip.errors import FormatError, FraczipError
 from fraczip.format.metadata import Metadata, Resolution
 from fraczip.images import picture, spool
 from fraczip.images.depth import rescale
@@ -148,12 +148,6 @@ def test_quality_trades_size_for_error(suffix, metadata):
     assert len(low) < len(high) and errors[1] < min(errors[0], 10)
     shown = to_srgb(original).pixels.astype(int)  # libjxl may replace a profile by an equal one.
     assert np.abs(to_srgb(read(high)).pixels - shown).mean() < 10
-
-
-@pytest.mark.parametrize(("suffix", "quality"), [("png", 50), ("jpg", 101), ("jxl", float("nan"))])
-def test_a_quality_that_cannot_apply_is_refused(suffix, quality):
-    with pytest.raises(UsageError, match="`quality`"):
-        write_picture(Picture(photo()), WRITABLE[suffix], quality)
 
 
 def test_a_full_temporary_folder_is_named(monkeypatch):

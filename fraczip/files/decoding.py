@@ -1,0 +1,169 @@
+"""A .fzip file to an image file, in bands. NumPy is imported only when the work starts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import takewhile
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+
+from fraczip.codec.options import number_in, whole_or_none
+from fraczip.codec.viewing import Viewing
+from fraczip.errors import UsageError
+from fraczip.files import reading
+from fraczip.files.conversion import Converted, Progress
+from fraczip.files.salvage import Salvage
+from fraczip.format import container
+from fraczip.format.metadata import Chunk
+from fraczip.format.page import Page
+from fraczip.images.formats import ANIMATED, WRITABLE
+from fraczip.images.notices import Loss
+
+if TYPE_CHECKING:
+    from fraczip.images.picture import BandedPicture, Picture
+
+
+class Decoding(NamedTuple):
+    """All that a user asks of a decode. `make_decoding` checks it."""
+
+    suffix: str  # A key of WRITABLE.
+    viewing: Viewing
+    page: int | None = None  # None stands for every page that the format can hold.
+    quality: float | None = None
+    salvage: bool = False
+    labels: bool = True  # Whether the frames of an animation name their steps.
+    measure: bool = True  # Whether the record has the change that each iteration makes.
+
+
+def make_decoding(
+    suffix: str,
+    *,
+    page: int | None = None,
+    quality: float | None = None,
+    salvage: bool = False,
+    no_labels: bool = False,
+    measure: bool = True,
+    **viewing: Any,
+) -> Decoding:
+    """`viewing` has the fields of `Viewing`."""
+    if suffix not in WRITABLE:
+        raise UsageError(f"`format` must be one of {', '.join(WRITABLE)}, not {suffix!r}")
+    if quality is not None:
+        quality = number_in("quality", quality, 0, 100)
+        if not WRITABLE[suffix].takes_quality:
+            others = ", ".join(name for name in WRITABLE if WRITABLE[name].takes_quality)
+            raise UsageError(f"{WRITABLE[suffix].name} takes no `quality`; these do: {others}")
+    page, checked = whole_or_none("page", page, 0), Viewing(**viewing).checked()
+    if quality is not None and checked.iterations is not None and suffix in ANIMATED:
+        raise UsageError("an animation of the `iterations` takes no `quality`")
+    return Decoding(suffix, checked, page, quality, bool(salvage), not no_labels, measure)
+
+
+def decode_stream(
+    decoding: Decoding, source: BinaryIO, target: BinaryIO, progress: Progress
+) -> Converted:
+    """A `Converter`, once it has its first argument."""
+    from fraczip.codec import decoder
+
+    viewing = decoding.viewing
+    progress.stage("decoding")
+    with reading.open_fzip(source, decoding.salvage) as file:
+        salvage = Salvage(file, decoding.salvage)
+        numbers, notices = _chosen_pages(file, decoding)
+        reading.check_work(file, numbers, viewing)
+        first = file.page(numbers[0])
+        is_animation = viewing.iterations is not None and decoding.suffix in ANIMATED
+        if is_animation:
+            notices += _animate(first, decoding, salvage.tiles_of(numbers[0]), target, progress)
+        else:
+            notices += _write(file, numbers, decoding, salvage, target, progress)
+        height, width = decoder.decoded_shape(first, viewing)[:2]
+        name = WRITABLE[decoding.suffix].name.lower()
+        record = {"format": name, "width": width, "height": height, "pages": len(numbers)}
+        if viewing.iterations is not None and decoding.measure and not file.damage:
+            record["changes"] = [round(rms, 4) for rms in decoder.changes(first, viewing)]
+        notices += _unrecognised(file, numbers)
+        if viewing.upscaler and viewing.scale <= 1:
+            notices += ("`upscaler` had no effect, as nothing is enlarged",)
+        return Converted(record, notices, salvage.account(), is_animation)
+
+
+def _chosen_pages(file: container.File, decoding: Decoding) -> tuple[list[int], tuple[str, ...]]:
+    if decoding.page is not None:
+        return [decoding.page], ()
+    # If no page is whole, reading the first gives the cause.
+    numbers = [number for number in range(file.page_count) if not file.is_lost(number)] or [0]
+    target = WRITABLE[decoding.suffix]
+    if len(numbers) == 1 or target.holds_pages:
+        return numbers, ()
+    cause = f"it has {file.page_count:,} pages, and {target.name} holds one"
+    advice = f"only page {numbers[0]} was written; choose one with `page`, or write a TIFF"
+    return numbers[:1], (Loss(cause, advice),)
+
+
+def _unrecognised(file: container.File, numbers: list[int]) -> tuple[str, ...]:
+    kinds = {kind for number in numbers for kind in file.page(number).chunks}
+    if file.unknown_items or kinds - set(Chunk):
+        return (Loss("it holds data that a later fraczip wrote", "that was left out"),)
+    return ()
+
+
+def _write(
+    file: container.File,
+    numbers: list[int],
+    decoding: Decoding,
+    salvage: Salvage,
+    target: BinaryIO,
+    progress: Progress,
+) -> tuple[str, ...]:
+    import numpy as np
+
+    from fraczip.codec import decoder
+    from fraczip.images.picture import BandedPicture
+    from fraczip.images.write import write_pages
+    from fraczip.native.threads import ordered_map
+
+    viewing, by_tile = decoding.viewing, progress if len(numbers) == 1 else None
+
+    def banded(number: int) -> BandedPicture:
+        page = file.page(number)
+        metadata = reading.metadata_of(page, viewing)
+        bands = decoder.decode_bands(page, viewing, by_tile, salvage.tiles_of(number))
+        if page.tile_count == 1 and viewing.scale <= 1:
+            bands = iter(list(bands))  # A small page is decoded ahead, beside the others.
+        shape = decoder.decoded_shape(page, viewing)
+        return BandedPicture(shape, np.dtype(page.dtype), metadata, bands)
+
+    def pages() -> Iterator[BandedPicture]:
+        for done, page in enumerate(ordered_map(banded, numbers)):
+            if not by_tile:
+                progress(done, len(numbers))
+            yield page
+
+    return write_pages(target, pages(), len(numbers), WRITABLE[decoding.suffix], decoding.quality)
+
+
+def _animate(
+    page: Page, decoding: Decoding, lost: set[int] | None, target: BinaryIO, progress: Progress
+) -> tuple[str, ...]:
+    """Write a frame for each step of the iteration."""
+    from fraczip.codec import decoder
+    from fraczip.images.animation import label_of, shown_steps, write_animation
+
+    progress.stage("iterating")
+    viewing, limit = decoding.viewing, decoding.viewing.max_pixels
+    size = decoder.scaled_size(page, viewing.scale)
+    steps = shown_steps(viewing.iterations or 0, *size, limit, "scale")
+    smoothed = []  # If any steps are, it is the last ones.
+    if decoding.labels and not viewing.raw:
+        smoothed = [*takewhile(lambda step: decoder.is_smoothed(page, step, limit), steps[::-1])]
+
+    def frames() -> Iterator[tuple[str, Picture]]:
+        for done, step in enumerate(steps, 1):
+            label = label_of(step, "smoothed" if step in smoothed else "")
+            frame = reading.picture_of(page, viewing._replace(iterations=step), lost)
+            yield label if decoding.labels else "", frame
+            progress(done, len(steps))
+
+    data, last = write_animation(frames(), WRITABLE[decoding.suffix])
+    target.write(data)
+    return last.notices

@@ -1,0 +1,213 @@
+"""An image file to a .fzip file, page by page. NumPy is imported only when the work starts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+
+from fraczip.codec.options import LOSSLESS, Options, Target, make_options, whole_or_none
+from fraczip.codec.viewing import pixel_limit, shrunk_size
+from fraczip.errors import FraczipError, UsageError
+from fraczip.files.conversion import Converted, Progress, refuse_losses
+from fraczip.format import container, limits
+from fraczip.format.metadata import to_chunks
+from fraczip.format.page import Page
+from fraczip.images.notices import FIRST_ONLY
+
+if TYPE_CHECKING:
+    from fraczip.codec.encoder import Encoded
+    from fraczip.images.picture import Picture
+    from fraczip.images.request import InputRange
+
+
+class Encoding(NamedTuple):
+    """All that a user asks of an encode. `make_encoding` checks it."""
+
+    options: Options
+    keep_metadata: bool = False
+    input_range: InputRange = None
+    page: int | None = None  # None stands for every page, or an animation's first frame.
+    max_side: int | None = None
+    max_pixels: int | None = None
+    strict: bool = False
+    measure: bool = True  # Whether the record has the PSNR, which costs a decode.
+
+
+def make_encoding(
+    *,
+    keep_metadata: bool = False,
+    input_range: object = None,
+    page: int | None = None,
+    max_side: int | None = None,
+    max_pixels: int | None = None,
+    strict: bool = False,
+    measure: bool = True,
+    **coding: Any,
+) -> Encoding:
+    """`coding` has the arguments of `make_options`."""
+    options = make_options(**coding)
+    if input_range is not None and options.target == LOSSLESS:
+        raise UsageError(
+            "`input_range` cuts samples to 8 bits, and `lossless` keeps them; give one"
+        )
+    return Encoding(
+        options,
+        bool(keep_metadata),
+        _checked_range(input_range),
+        whole_or_none("page", page, 0),
+        whole_or_none("max_side", max_side, 1),
+        pixel_limit(max_pixels),
+        bool(strict) or options.target == LOSSLESS,
+        measure,
+    )
+
+
+def _checked_range(given: Any) -> InputRange:
+    if given is None:
+        return None
+    if isinstance(given, str) and given == "auto":
+        return "auto"
+    try:
+        low, high = map(float, given.split(":") if isinstance(given, str) else given)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not 0 < high - low < math.inf:
+        raise UsageError(f"`input_range` must be auto, or LOW:HIGH such as 0:4095, not {given!r}")
+    return low, high
+
+
+def encode_stream(
+    encoding: Encoding, source: BinaryIO, target: BinaryIO, progress: Progress
+) -> Converted:
+    """A `Converter`, once it has its first argument."""
+    from fraczip.images.read import open_image
+    from fraczip.images.request import Request
+
+    progress.stage("reading")
+    request = Request(
+        encoding.max_pixels or limits.MAX_PIXELS,
+        encoding.keep_metadata,
+        encoding.options.target == LOSSLESS,
+        encoding.input_range,
+    )
+    with open_image(source, request) as image:
+        if encoding.page is not None:
+            readers = [partial(image.read_page, encoding.page)]
+        elif image.is_animation and image.page_count > 1:
+            readers = [partial(image.read_page, 0, (FIRST_ONLY,))]
+        else:
+            limits.check_page_count(image.page_count)
+            readers = [partial(image.read_page, index) for index in range(image.page_count)]
+        return encode_pages(encoding, readers, target, progress)
+
+
+def encode_pages(
+    encoding: Encoding,
+    readers: Iterable[Callable[[], Picture]],
+    target: BinaryIO,
+    progress: Progress,
+) -> Converted:
+    """Each reader returns one page. To share a size out by area, each is called twice."""
+    from fraczip.codec import encoder
+    from fraczip.native.threads import ordered_map
+
+    count = len(readers) if isinstance(readers, Sequence) else None
+    targets = _page_targets(encoding, readers)
+    budget, totals = limits.PixelBudget(encoding.max_pixels), _Totals()
+
+    def pictures() -> Iterator[tuple[Picture, Options]]:
+        for read, page_target in zip(readers, targets, strict=False):
+            picture = _prepared(read(), encoding, budget)
+            totals.notices.update(dict.fromkeys(picture.notices))
+            if encoding.strict:  # It would be refused in the end, but only after the work.
+                refuse_losses(picture.notices)
+            if not totals.pages:
+                progress.stage("encoding")
+            yield picture, encoding.options._replace(target=page_target)
+
+    def encode(work: tuple[Picture, Options]) -> Encoded:
+        (pixels, metadata, _), options = work
+        by_tile = progress if count == 1 else None
+        return encoder.encode(
+            pixels, options, to_chunks(metadata), progress=by_tile, measure=encoding.measure
+        )
+
+    def pages() -> Iterator[Page]:
+        for encoded in (map if count == 1 else ordered_map)(encode, pictures()):
+            page = container.File(encoded.data).page()
+            totals.add(page, encoded)
+            if count and count > 1:
+                progress(totals.pages, count)
+            yield page
+
+    size = 0
+    for piece in container.serialise(pages()):
+        target.write(piece)
+        size += len(piece)
+    return Converted(totals.record(size, encoding.options.target), tuple(totals.notices))
+
+
+def _prepared(picture: Picture, encoding: Encoding, budget: limits.PixelBudget) -> Picture:
+    height, width = picture.pixels.shape[:2]
+    budget.spend(width, height)
+    size = shrunk_size(width, height, encoding.max_side)
+    if size == (width, height):
+        return picture
+    from fraczip.files.resampling import shrunk
+    from fraczip.images.picture import noted
+
+    if encoding.options.target == LOSSLESS:
+        picture = noted(
+            picture, f"it was shrunk from {width}x{height}, and only that is kept exact"
+        )
+    return shrunk(picture, *size)
+
+
+def _page_targets(encoding: Encoding, readers: Iterable[Callable[[], Picture]]) -> Iterator[Target]:
+    """A size is that of the whole file. Every other target holds for each page."""
+    target = encoding.options.target
+    if target.kind == "size" and not isinstance(readers, Sequence):
+        raise UsageError("`size` is shared out among the pages, so they must come as a list")
+    if target.kind != "size" or not isinstance(readers, Sequence) or len(readers) == 1:
+        while True:
+            yield target
+    budget, areas = limits.PixelBudget(encoding.max_pixels), []
+    for read in readers:
+        height, width = read().pixels.shape[:2]
+        budget.spend(width, height)
+        areas.append(limits.padded_pixels(*shrunk_size(width, height, encoding.max_side)))
+    whole = sum(areas)
+    if int(target.value) * min(areas) < whole:
+        raise FraczipError(f"`size` {int(target.value)} leaves no byte for one of its pages")
+    yield from (Target("size", int(target.value) * area // whole) for area in areas)
+
+
+class _Totals:
+    """The record of a file: its first page's shape, its worst page's measures, and its sums."""
+
+    def __init__(self) -> None:
+        self.pages = self.pixels = self.raw_bytes = 0
+        self.notices: dict[str, None] = {}  # A set that keeps its order.
+        self.first: dict[str, Any] = {}
+        self.psnr = self.ssimulacra2 = math.inf
+
+    def add(self, page: Page, encoded: Encoded) -> None:
+        self.first = self.first or {
+            "method": encoded.method,
+            "width": page.width,
+            "height": page.height,
+            "channels": page.channels,
+        }
+        self.pages += 1
+        self.pixels += page.width * page.height
+        self.raw_bytes += page.raw_bytes
+        self.notices.update(dict.fromkeys(encoded.notices))
+        self.psnr = min(encoded.psnr, self.psnr)  # In this order, a NaN is kept.
+        self.ssimulacra2 = min(encoded.ssimulacra2, self.ssimulacra2)
+
+    def record(self, size: int, target: Target) -> dict[str, Any]:
+        score = {"ssimulacra2": self.ssimulacra2} if target.kind == "ssimulacra2" else {}
+        sizes = {"bytes": size, "bpp": 8 * size / self.pixels, "ratio": self.raw_bytes / size}
+        return {**self.first, "pages": self.pages, **sizes, "psnr": self.psnr, **score}
