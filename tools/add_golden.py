@@ -104,6 +104,9 @@ FEATURES = {
         ("exact-photo", "alpha", {"quality": 100}),
         ("paper", "grey", {"params": {"v": 32, "flat": 4}}),
         ("sparing", "large", {"quality": 75}),
+        ("mapped", "colour", {"quality": 60, "params": {"mapped": True}}),
+        ("mapped-fine", "grey", {"quality": 97, "params": {"mapped": True}}),
+        ("mapped-tiles", "tiles", {"quality": 20, "params": {"mapped": True}}),
     ],
     "predictive": [
         ("exact", "colour", {"lossless": True}),

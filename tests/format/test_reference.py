@@ -107,13 +107,17 @@ def test_random_streams(method, settings, picture):
 
 
 def always_selective(monkeypatch):
+    monkeypatch.setattr(vvar_coder, "MIN_MAPPED_LAM", np.inf)
     monkeypatch.setattr(vvar_coder, "MANY_PIECES", 0)
     monkeypatch.setattr(vvar_coder, "SELECTIVE_BONUS", 2)
     monkeypatch.setattr(vvar_pieces, "repeats_itself", lambda pixels: False)
 
 
 def vvar_mode(data):
-    tile = VvarDecoder(container.read(data).streams[0], 1, 1, 1)
+    page = container.read(data)
+    tile = VvarDecoder(page.streams[0], 1, 1, 1, page.tools)
+    if tile.mapped:
+        return "mapped"
     return "candidates" if tile.has_candidates else "selective" if tile.selective else "plain"
 
 
@@ -127,6 +131,7 @@ def vvar_mode(data):
         ("colour tiles", {"params": {"v": (4, 16, 32, 8, 64), "flat": 15}}, "candidates"),
         ("grey", {"quality": 90}, "selective"),
         ("fern", {"quality": 90}, "selective"),
+        ("colour tiles", {"quality": 30, "params": {"mapped": True}}, "mapped"),
     ],
 )
 def test_vvar_modes(monkeypatch, picture, settings, mode):
@@ -151,7 +156,8 @@ def test_vvar_selective_labels_that_differ_only_in_their_digests(monkeypatch):
 
 @pytest.mark.parametrize("channels", [1, 3])
 @pytest.mark.parametrize(
-    ("first_byte", "mode"), [(b"\x20", "plain"), (b"\x60", "selective"), (b"\xa0", "candidates")]
+    ("first_byte", "mode"),
+    [(b"\x20", "plain"), (b"\x50", "selective"), (b"\x6a", "mapped"), (b"\xa0", "candidates")],
 )
 def test_random_vvar_streams(first_byte, mode, channels):
     blank = encode_tiled(np.zeros_like(photo(70, 75, channels)), "vvar").data

@@ -9,29 +9,32 @@ from .range_coder import SIGNED, Contexts, Reader
 from .vvar_candidates import CandidateTable, history, offers
 from .vvar_causal_context import CausalContext
 from .vvar_keys import colour_key, digest_of, larger_key
+from .vvar_mapped import read_mapped
 from .vvar_mixing import AT, Mixer
 from .vvar_tries import Piece, Trie
 
+TOOLS = ("mapped_pieces",)
 SPLIT, LABEL, COLOUR_LABEL, NEW_COLOUR = 4, 5, 6, 7
 UNTRAINED = Contexts(residual=(3, 8, SIGNED), is_inserted=(7, 5))
 
 
-def decode(streams, tiles, count, parameters):
+def decode(streams, tiles, count, parameters, tools=()):
     """Return grey, or R, G and B, as 8-bit samples."""
     pairs = zip(streams, tiles, strict=True)
     return join(
-        tiles, [VvarDecoder(stream, tile.h, tile.w, count).read() for stream, tile in pairs]
+        tiles, [VvarDecoder(stream, tile.h, tile.w, count, tools).read() for stream, tile in pairs]
     )
 
 
 class VvarDecoder:
-    def __init__(self, stream, h, w, count):
+    def __init__(self, stream, h, w, count, tools):
         self.h, self.w, self.count = h, w, count
         self.samples = np.zeros((count, h, w), int)
         self.unsplit_levels = np.zeros((h, w), int)
         self.reader = Reader(stream)
         self.has_candidates = self.reader.bits(1)
         self.selective = not self.has_candidates and self.reader.bits(1)
+        self.mapped = self.selective and "mapped_pieces" in tools and self.reader.bits(1)
         self.mixer, self.candidates = Mixer(self.reader), CandidateTable(self)
         self.tries, self.next_number = [Trie(level) for level in range(7)], 1
 
@@ -45,6 +48,8 @@ class VvarDecoder:
         return y + (1 << level) <= self.h and x + (1 << level) <= self.w
 
     def read(self):
+        if self.mapped:
+            return read_mapped(self.reader, self.h, self.w, self.count)
         for y, x in itertools.product(range(0, self.h, 64), range(0, self.w, 64)):
             self.read_square(y, x, 6)
         return self.samples

@@ -23,10 +23,10 @@ LPS = lps_probabilities()
 
 
 class Mixer:
-    def __init__(self, reader):
+    def __init__(self, reader, priors="vvar-priors", contexts=AT):
         self.reader = reader
-        self.logits, self.counts = table("vvar-priors").T.tolist()
-        assert len(self.logits) == AT.count
+        self.logits, self.counts = table(priors).T.tolist()
+        assert len(self.logits) == contexts.count
 
     def total(self, contexts):
         return sum(self.logits[context] for context in contexts)

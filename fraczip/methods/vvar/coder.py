@@ -2,29 +2,36 @@
 
 With a given tuple, and at effort 1, the papers' k-means (`levels.py`) makes a V-variable picture,
 which is then coded exactly. Otherwise the rate-distortion search (`parse.py`) makes and codes it.
+A lossy tile of a photograph is mostly cheaper as a mapped stream, which has its own search.
 """
 
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from fraczip.dsp.distortion import squared_difference
 from fraczip.entropy.coder import Coder, new_reader, write_stream
-from fraczip.methods.interface import LOSSLESS_LAMBDA, DecodeJob, EncodedTile, EncodeJob
-from fraczip.methods.vvar import levels, pieces, tuples
+from fraczip.methods.interface import LOSSLESS_LAMBDA, DecodeJob, EncodedTile, EncodeJob, Params
+from fraczip.methods.vvar import MAPPED_PIECES, levels, pieces, tuples
 from fraczip.methods.vvar.canvas import Canvas, canvas_of, planes_of
 from fraczip.methods.vvar.causal_context import VvarTile
 from fraczip.methods.vvar.centroid_targets import CentroidTargets, centroid_targets, source_targets
 from fraczip.methods.vvar.codebook import PIECES
+from fraczip.methods.vvar.mapped.coder import MappedTile, write_mapped
 from fraczip.methods.vvar.parse import EXACT_LAM, ParseSettings, parse
-from fraczip.methods.vvar.stream import read_tile, write_selective
+from fraczip.methods.vvar.stream import code_header, code_is_mapped, read_tile, write_selective
 
 MARGIN = 0
-# The next four constants were found by trial.
+# The next five constants were found by trial.
 # The first pass scales λ by this, since it cannot yet know that others will share its pieces.
-FIRST_PASS_LAM_SCALE = 0.6
+FIRST_PASS_LAM_SCALE, FIRST_MAPPED_LAM_SCALE = 0.6, 0.8
 EXACT_BONUS = 1.03  # An exact stream is worth being this much longer than a lossy one.
 SELECTIVE_BONUS = 1.06  # So is a selective stream, which decodes about twice as fast.
 MANY_PIECES = 4096  # With fewer, decoding is quick anyway.
+# Under this λ, rounding luma and chroma to 8 bits would cost a mapped stream its lead.
+MIN_MAPPED_LAM = 2
 PAPER_ROUNDS = 100  # The papers use Matlab's k-means, which by default stops after this many.
 
 
@@ -55,15 +62,68 @@ class CodedPicture(NamedTuple):
 
 
 def encode_tile(pixels: np.ndarray, job: EncodeJob) -> EncodedTile:
-    data, tile = code_picture(pixels, job)
+    """The first try at a target chooses the stream for all, or the size would jump at some λ."""
+    wants_mapped = _wants_mapped(pixels, job)
+    if wants_mapped is False:
+        return _plain_tile(code_picture(pixels, job), job)
+    data, tile = code_mapped(pixels, job)
+    if wants_mapped is None:
+        plain = code_picture(pixels, job)
+        plain_cost = _cost(pixels, plain.data, planes_of(plain.tile.canvas), job.lam)
+        job.memo["mapped"] = _cost(pixels, data, tile.samples(), job.lam) < plain_cost
+        if not job.memo["mapped"]:
+            return _plain_tile(plain, job)
+    return EncodedTile(data, _found_tuple(tile.samples(), job), {"mapped": 1})
+
+
+def _wants_mapped(pixels: np.ndarray, job: EncodeJob) -> bool | None:
+    """None means that both streams must be tried."""
+    if MAPPED_PIECES not in job.tools or not _lam_of(job) or _clusters(job):
+        return False
+    if job.params["mapped"]:
+        return True
+    if job.lam < MIN_MAPPED_LAM or pieces.repeats_itself(pixels):
+        return False
+    return job.memo.get("mapped")
+
+
+def _cost(pixels: np.ndarray, data: bytes, decoded: np.ndarray, lam: float) -> float:
+    source = pixels.transpose(2, 0, 1).astype(np.int16)
+    distortion = squared_difference(source, decoded) / len(decoded)
+    return distortion + lam * 8 * len(data)
+
+
+def code_mapped(pixels: np.ndarray, job: EncodeJob) -> tuple[bytes, MappedTile]:
+    effort, data = EFFORTS[job.effort - 1], b""
+    tiles: list[MappedTile] = []
+
+    def write(coder: Coder, before: MappedTile | None, lam: float) -> None:
+        code_header(coder, has_candidates=False, selective=True)
+        code_is_mapped(coder, job.tools, True)
+        tiles.append(write_mapped(coder, pixels, before, job.lam, lam, effort.max_branches))
+
+    for lam in _pass_lams(job.lam, 1 if job.draft else effort.passes, FIRST_MAPPED_LAM_SCALE):
+        before = tiles.pop() if tiles else None
+        data = write_stream(partial(write, before=before, lam=lam), 2 * pixels.size)
+    return data, tiles[-1]
+
+
+def _plain_tile(coded: CodedPicture, job: EncodeJob) -> EncodedTile:
+    data, tile = coded
     if _wants_selective(tile, job):
-        selective = write_stream(lambda coder: write_selective(coder, tile), 2 * len(data))
+        write = partial(write_selective, parsed=tile, tools=job.tools)
+        selective = write_stream(write, 2 * len(data))
         data = selective if len(selective) <= SELECTIVE_BONUS * len(data) else data
-    counts = {"clustered": _clusters(job)}
+    found = _found_tuple(planes_of(tile.canvas), job)
+    return EncodedTile(data, found, {"clustered": _clusters(job)})
+
+
+def _found_tuple(decoded: np.ndarray, job: EncodeJob) -> Params:
+    """The header records the tuple of a picture of one tile, unless the user gave one."""
     if job.params["v"] is not None or job.share != (0, 1):
-        return EncodedTile(data, counts=counts)
-    found = pieces.tuple_of(planes_of(tile.canvas).transpose(1, 2, 0))
-    return EncodedTile(data, {"v": found if len(found) > 1 else found[0]}, counts)
+        return {}
+    found = pieces.tuple_of(decoded.transpose(1, 2, 0))
+    return {"v": found if len(found) > 1 else found[0]}
 
 
 def _wants_selective(tile: VvarTile, job: EncodeJob) -> bool:
@@ -117,12 +177,16 @@ def _search(
     """Choose every square several times, each time knowing which squares shared a piece."""
     # Where pieces repeat, the exact code tells from the start which of them will be shared.
     last = exact
-    for remaining in reversed(range(passes)):
+    for lam in _pass_lams(settings.lam, passes, FIRST_PASS_LAM_SCALE):
         targets = centroid_targets(source, last.tile) if last else source_targets(source)
-        scale = FIRST_PASS_LAM_SCALE ** (remaining / max(passes - 1, 1))
-        last = _code(source, targets, settings._replace(lam=settings.lam * scale))
+        last = _code(source, targets, settings._replace(lam=lam))
     assert last
     return exact if exact and len(exact.data) <= EXACT_BONUS * len(last.data) else last
+
+
+def _pass_lams(lam: float, passes: int, first_scale: float) -> Iterator[float]:
+    for remaining in reversed(range(passes)):
+        yield lam * first_scale ** (remaining / max(passes - 1, 1))
 
 
 def _code(source: Canvas, targets: CentroidTargets, settings: ParseSettings) -> CodedPicture:
@@ -135,7 +199,8 @@ def _code(source: Canvas, targets: CentroidTargets, settings: ParseSettings) -> 
 
 
 def decode_tile(data: bytes, job: DecodeJob) -> np.ndarray:
-    return planes_of(read_tile(new_reader(data), job, choices=False).canvas)
+    tile = read_tile(new_reader(data), job, choices=False)
+    return tile.samples() if isinstance(tile, MappedTile) else planes_of(tile.canvas)
 
 
 def constant_pieces(data: bytes, job: DecodeJob) -> list[int]:

@@ -1,15 +1,18 @@
 """How a tile of the V-variable method is built."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from fraczip.entropy.coder import new_reader, spending
 from fraczip.methods.interface import DecodeJob, Explanation
 from fraczip.methods.vvar import contexts, pieces, syntax
-from fraczip.methods.vvar.canvas import SUPERBLOCK, TOP_LEVEL, node_index, planes_of
-from fraczip.methods.vvar.causal_context import VvarTile
+from fraczip.methods.vvar.canvas import SUPERBLOCK, TOP_LEVEL, Canvas, node_index, offset, planes_of
 from fraczip.methods.vvar.codebook import LEVEL
+from fraczip.methods.vvar.mapped import plane as mapped
+from fraczip.methods.vvar.mapped import syntax as mapped_syntax
+from fraczip.methods.vvar.mapped.coder import MappedTile
 from fraczip.methods.vvar.stream import read_tile
 
 LEGEND = ("pixel", "constant piece", "earlier piece")
@@ -20,40 +23,70 @@ GAP_GREY = 160
 
 
 def explain(data: bytes, job: DecodeJob) -> Explanation:
-    reader = new_reader(data, contexts.CONTEXTS)
+    reader = new_reader(data, max(contexts.CONTEXTS, mapped_syntax.CONTEXTS))
     tile = read_tile(reader, job, choices=True)
+    if isinstance(tile, MappedTile):
+        luma = tile.planes[0]
+        chosen = luma.choices[:, mapped.PIECE]
+        leaves = _leaves(luma.canvas, chosen != mapped.SPLIT, chosen > 0)
+        spent = spending(reader, mapped_syntax.ELEMENTS)
+        return Explanation(spent, *leaves, LEGEND, tuple(_shape_sheets(luma)))
     pixels = planes_of(tile.canvas).transpose(1, 2, 0)
     grids = list(enumerate(pieces.types(pixels)))[: TOP_LEVEL + 1]
-    sheets = tuple(_sheet(pixels, level, grid) for level, grid in reversed(grids))
-    return Explanation(spending(reader, contexts.ELEMENTS), *_leaves(tile), LEGEND, sheets)
+    sheets = tuple(_distinct_sheet(pixels, level, grid) for level, grid in reversed(grids))
+    is_copy = tile.codebook.keys[tile.choices.clip(0), LEVEL] > 0
+    leaves = _leaves(tile.canvas, tile.choices != syntax.SPLIT, is_copy)
+    return Explanation(spending(reader, contexts.ELEMENTS), *leaves, LEGEND, sheets)
 
 
-def _leaves(tile: VvarTile) -> tuple[np.ndarray, np.ndarray]:
+def _leaves(
+    canvas: Canvas, is_leaf: np.ndarray, is_copy: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return a number and a kind for each square that is not split, pixel by pixel."""
-    canvas = tile.canvas
     y, x = np.ogrid[: canvas.height, : canvas.width]
     regions = np.zeros((canvas.height, canvas.width), np.int32)
     kinds = np.zeros(regions.shape, np.uint8)
     for level in range(TOP_LEVEL + 1):
         across = (canvas.columns * SUPERBLOCK) >> level
         nodes = node_index(canvas, level, 0, 0) + (y >> level) * across + (x >> level)
-        choices = tile.choices[nodes]
-        leaf, copied = choices != syntax.SPLIT, tile.codebook.keys[choices.clip(0), LEVEL] > 0
+        leaf, copied = is_leaf[nodes], is_copy[nodes]
         regions[leaf] = nodes[leaf]
         kinds[leaf] = np.where(copied[leaf], COPY, CONSTANT if level else PIXEL)
     return regions, kinds
 
 
-def _sheet(pixels: np.ndarray, level: int, grid: np.ndarray) -> tuple[str, np.ndarray]:
-    """Lay out a level's distinct pieces, the most frequent first."""
+def _distinct_sheet(pixels: np.ndarray, level: int, grid: np.ndarray) -> tuple[str, np.ndarray]:
     _, first, counts = np.unique(grid, return_index=True, return_counts=True)
+    return _sheet(pixels, level, np.divmod(first, grid.shape[1]), counts, "distinct")
+
+
+def _shape_sheets(plane: mapped.Plane) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield a sheet for each level of which a piece is used again, as it first appeared."""
+    canvas, chosen = plane.canvas, plane.choices[:, mapped.PIECE]
+    shared, counts = np.unique(chosen[chosen > 0], return_counts=True)
+    y, x = np.divmod(plane.codebook.values[shared] - offset(canvas, 0, 0), canvas.stride)
+    levels, pixels = plane.codebook.keys[shared, LEVEL], planes_of(canvas).transpose(1, 2, 0)
+    for level in sorted(set(levels.tolist()), reverse=True):
+        here = levels == level
+        yield _sheet(pixels, level, (y[here] >> level, x[here] >> level), counts[here], "shared")
+
+
+def _sheet(
+    pixels: np.ndarray,
+    level: int,
+    places: tuple[np.ndarray, np.ndarray],
+    counts: np.ndarray,
+    noun: str,
+) -> tuple[str, np.ndarray]:
+    """Lay out the level's squares at these rows and columns, the most frequent first."""
     side, cell = 1 << level, (1 << level) + GAP
-    shown = first[np.argsort(-counts, kind="stable")][: (SHEET_SIDE // cell) ** 2]
+    shown = np.argsort(-counts, kind="stable")[: (SHEET_SIDE // cell) ** 2]
     columns = math.isqrt(len(shown) - 1) + 1
     rows = -(-len(shown) // columns)
     cells = np.full((rows * columns, cell, cell, pixels.shape[2]), GAP_GREY, np.uint8)
-    cells[: len(shown), :side, :side] = pieces.squares(pixels, level)[divmod(shown, grid.shape[1])]
+    squares = pieces.squares(pixels, level)
+    cells[: len(shown), :side, :side] = squares[places[0][shown], places[1][shown]]
     sheet = cells.reshape(rows, columns, cell, cell, -1).swapaxes(1, 2)
-    part = f", the {len(shown)} most frequent" if len(shown) < len(first) else ""
-    title = f"{side}x{side}: {len(first)} distinct{part}"
+    part = f", the {len(shown)} most frequent" if len(shown) < len(counts) else ""
+    title = f"{side}x{side}: {len(counts)} {noun}{part}"
     return title, sheet.reshape(rows * cell, columns * cell, -1)[:-GAP, :-GAP]

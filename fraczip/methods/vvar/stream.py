@@ -2,13 +2,15 @@
 
 Most new pieces of a photograph are never used again, and inserting them into the codebook is much
 of a decoder's work. A *selective* stream therefore has a flag for each that says whether to do so.
+The header may also announce a *mapped* stream, which is that of `mapped/`.
 """
 
 import numpy as np
 
 from fraczip.entropy.coder import READ, Coder, code_bit
 from fraczip.entropy.fields import code_fields
-from fraczip.methods.interface import DecodeJob
+from fraczip.methods.interface import DecodeJob, Tools
+from fraczip.methods.vvar import MAPPED_PIECES
 from fraczip.methods.vvar.canvas import SUPERBLOCK, TOP_LEVEL, node_index, offset
 from fraczip.methods.vvar.causal_context import (
     BY_SPLITS,
@@ -19,6 +21,7 @@ from fraczip.methods.vvar.causal_context import (
     new_tile,
 )
 from fraczip.methods.vvar.codebook import BRANCH_CELLS, FIRST_BRANCH, LEVEL, OWN_USES, PIECES
+from fraczip.methods.vvar.mapped.coder import MappedTile, read_mapped
 from fraczip.methods.vvar.syntax import SPLIT, code_choice, insert_square, reconstruct
 from fraczip.native import inline, kernel
 from fraczip.native.simd import as_int
@@ -86,20 +89,27 @@ def code_header(coder: Coder, has_candidates: bool, selective: bool) -> tuple[bo
     return False, bool(code_fields(coder, [1], [selective])[0])
 
 
+def code_is_mapped(coder: Coder, tools: Tools, is_mapped: bool) -> bool:
+    """This bit follows a header that says "selective", so the other streams pay nothing for it."""
+    return MAPPED_PIECES in tools and bool(code_fields(coder, [1], [is_mapped])[0])
+
+
 def code_rows(coder: Coder, tile: VvarTile) -> None:
     for row in range(tile.canvas.rows):
         code_superblocks(coder, tile, row * tile.canvas.columns, tile.canvas.columns)
 
 
-def read_tile(reader: Coder, job: DecodeJob, choices: bool) -> VvarTile:
+def read_tile(reader: Coder, job: DecodeJob, choices: bool) -> VvarTile | MappedTile:
     has_candidates, selective = code_header(reader, False, False)
+    if selective and code_is_mapped(reader, job.tools, False):
+        return read_mapped(reader, job)
     tile = new_tile(job.height, job.width, job.colours, has_candidates, choices)
     tile = tile._replace(selective=selective)
     code_rows(reader, tile)
     return tile
 
 
-def write_selective(coder: Coder, parsed: VvarTile) -> None:
+def write_selective(coder: Coder, parsed: VvarTile, tools: Tools = frozenset()) -> None:
     """Code the choices of a tile without candidates again, inserting only the pieces that recur."""
     canvas, codebook, count = parsed.canvas, parsed.codebook, parsed.codebook.cells[PIECES]
     levels = codebook.keys[: count + 1, LEVEL].astype(np.int64)
@@ -117,4 +127,5 @@ def write_selective(coder: Coder, parsed: VvarTile) -> None:
 
     tile = new_tile(canvas.height, canvas.width, canvas.planes, has_candidates=False, choices=False)
     code_header(coder, has_candidates=False, selective=True)
+    code_is_mapped(coder, tools, False)
     code_rows(coder, tile._replace(selective=True, choices=choices, inserted=inserted))

@@ -146,7 +146,8 @@ def test_any_bytes_decode_as_a_selective_stream(data, colours):
 )
 def test_only_lossy_photographs_with_many_pieces_are_selective(name, quality, selective):
     pixels = sample(name)
-    stream = container.read(encode(pixels, quality=quality, effort=2)).streams[0]
+    data = encode(pixels, quality=quality, effort=2, params={"mapped": False})
+    stream = container.read(data).streams[0]
     assert (
         read_tile(new_reader(stream), DecodeJob(*pixels.shape, 1, {}), False).selective == selective
     )
