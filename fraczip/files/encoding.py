@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from fraczip.codec.options import LOSSLESS, Options, Target, make_options, whole_or_none
 from fraczip.codec.viewing import pixel_limit, shrunk_size
-from fraczip.errors import FraczipError, UsageError
+from fraczip.errors import FraczipError, TargetError, UsageError
 from fraczip.files.conversion import Converted, Progress, refuse_losses
 from fraczip.format import container, limits
 from fraczip.format.metadata import to_chunks
@@ -127,15 +127,20 @@ def encode_pages(
                 progress.stage("encoding")
             yield picture, encoding.options._replace(target=page_target)
 
-    def encode(work: tuple[Picture, Options]) -> Encoded:
-        (pixels, metadata, _), options = work
-        by_tile = progress if count == 1 else None
-        return encoder.encode(
-            pixels, options, to_chunks(metadata), progress=by_tile, measure=encoding.measure
-        )
+    def encode(work: tuple[int, tuple[Picture, Options]]) -> Encoded:
+        number, (picture, options) = work
+        chunks, by_tile = to_chunks(picture.metadata), progress if count == 1 else None
+        try:
+            return encoder.encode(
+                picture.pixels, options, chunks, progress=by_tile, measure=encoding.measure
+            )
+        except TargetError as error:
+            if count == 1:
+                raise
+            raise TargetError(f"page {number}, by itself: {error}", error.shortfall) from None
 
     def pages() -> Iterator[Page]:
-        for encoded in (map if count == 1 else ordered_map)(encode, pictures()):
+        for encoded in (map if count == 1 else ordered_map)(encode, enumerate(pictures())):
             page = container.File(encoded.data).page()
             totals.add(page, encoded)
             if count and count > 1:
