@@ -7,16 +7,19 @@ from typing import Any
 
 import click
 
-from fraczip.cli import files, shared_options
+from fraczip.cli import shared_options
 from fraczip.errors import FraczipError, UsageError
+from fraczip.files import paths
 from fraczip.images.formats import IMAGE_SUFFIXES, identify, suffix_of
 
 _PLOT_SUFFIXES = ("png", "svg", "pdf")
+_FLOORS = {"lossless", "psnr", "ssimulacra2"}  # Two folders can be held to these.
 
 
 @click.command(
     epilog=shared_options.examples(
         "fraczip compare photo.png photo.fzip photo.jpg       # measure these files",
+        "fraczip compare originals/ packed/ --lossless        # check a folder",
         "fraczip compare photo.png --size 20k --html report.html",
         "fraczip compare photo.png -m hybrid -m hv --plot curves.svg",
         "fraczip compare photo.png -m hv --paper --sweep tolerance=4,8,16 --plot hv.svg",
@@ -86,15 +89,25 @@ def compare(
     JPEG 2000, AVIF and JPEG XL at one target, on ORIGINAL or on each image under that folder.
     The race is tuned for PSNR under --psnr, or if a size is given and no method in it has a
     visual tuning. Under --lossless the peers are PNG, WebP and JPEG XL.
+
+    Given two folders, it measures every page of each original against its partner in the
+    second. It fails if one has none, or misses --lossless, --psnr or --ssimulacra2.
     """
     from fraczip.compare.rules import make_rules
     from fraczip.compare.sweep import make_sweep
 
-    if (original, *candidates).count(files.STDIO) > 1:
+    if (original, *candidates).count(paths.STDIO) > 1:
         raise UsageError("standard input can be read only once")
     if as_csv and as_json:
         raise UsageError("give --csv or --json, not both")
-    has_target = any(value is not None and value is not False for value in target.values())
+    is_folder = _is_folder(original)
+    if is_folder and candidates and not (len(candidates) == 1 and _is_folder(candidates[0])):
+        raise UsageError(f"{original} is a folder, so it can only be paired with one other folder")
+    pairs_trees = is_folder and bool(candidates)
+    if pairs_trees and (plot is not None or html is not None):
+        raise UsageError("--plot and --html are not for two folders; give them one pair")
+    given = {key for key, value in target.items() if value is not None and value is not False}
+    has_target = bool(given - _FLOORS if pairs_trees else given)
     if candidates and (methods or params or paper or sweeps or has_target or effort is not None):
         raise UsageError(
             "-m, -e, -p, --paper, --sweep and a target are for a race; give them without candidates"
@@ -107,19 +120,22 @@ def compare(
         rules = make_sweep(sweeps[0], entrants, effort, fixed, tune, **target)
     else:
         rules = make_rules(entrants, effort, fixed, tune, **target)
-    is_folder = original != files.STDIO and os.path.isdir(original)
-    if is_folder and candidates:
-        raise UsageError(f"{original} is a folder; candidates are measured against one image")
+    form = "csv" if as_csv else "json" if as_json else "table"
+
+    from fraczip.native import threads
+
+    if jobs:
+        threads.set_limit(jobs)
+    if pairs_trees:
+        from fraczip.cli import compare_trees
+
+        return compare_trees.run(original, candidates[0], rules, max_pixels, form)
     images = _images_under(original) if is_folder else [original]
     plot_suffix = _plot_suffix(plot)
     _check_outputs([path for path in (plot, html) if path is not None], [*images, *candidates])
 
     from fraczip.cli.compare_runner import CompareRequest, run
-    from fraczip.native import threads
 
-    if jobs:
-        threads.set_limit(jobs)
-    form = "csv" if as_csv else "json" if as_json else "table"
     request = CompareRequest(
         original=original,
         images=images,
@@ -133,6 +149,10 @@ def compare(
         html=html,
     )
     return run(request)
+
+
+def _is_folder(name: str) -> bool:
+    return name != paths.STDIO and os.path.isdir(name)
 
 
 def _images_under(folder: str) -> list[str]:
@@ -153,15 +173,13 @@ def _plot_suffix(path: str | None) -> str:
 
 def _check_outputs(outputs: list[str], inputs: list[str]) -> None:
     """Refuse before the work what could not, or must not, be written after it."""
-    from fraczip.cli.plan import identity
-
-    sources = {identity(0 if name == files.STDIO else name) for name in inputs} - {None}
+    sources = {paths.identity(0 if name == paths.STDIO else name) for name in inputs} - {None}
     for path in outputs:
-        if path in ("", *files.STDOUT_NAMES) or os.path.isdir(path):
+        if path in ("", *paths.STDOUT_NAMES) or os.path.isdir(path):
             raise UsageError(f"--plot and --html need the name of a file, not {path!r}")
-        if identity(path) in sources:
-            raise FraczipError(f"the output {path} is an input, and is never overwritten")
-        files.check_folder(path)
-    written = [os.path.realpath(path) for path in outputs if not files.is_stream(path)]
+        if paths.identity(path) in sources:
+            raise FraczipError(paths.is_an_input(path))
+        paths.check_folder(path)
+    written = [os.path.realpath(path) for path in outputs if not paths.is_stream(path)]
     if len(set(written)) < len(written):
         raise UsageError("--plot and --html need a file each")

@@ -1,26 +1,20 @@
 """The work of `fraczip compare`, once its command line is checked: measure, print and write."""
 
-import contextlib
-import io
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
-from fraczip.cli import files, terminal
-from fraczip.cli.decode import decode_picture, is_fzip
+from fraczip.cli import terminal
+from fraczip.cli.compare_inputs import Depth, Input, in_8_bits, load, measure, open_input
+from fraczip.cli.compare_trees import print_csv
 from fraczip.cli.progress import Progress, progress_bar
 from fraczip.compare import report, results
-from fraczip.compare.metrics import at_depth, differ_in_alpha, score
 from fraczip.compare.peer_search import Point
 from fraczip.compare.race import Curves, Entry, Race, in_order
 from fraczip.compare.results import Comparison
 from fraczip.compare.rules import Rules
-from fraczip.errors import FraczipError
-from fraczip.images.depth import depth_notice
-from fraczip.images.formats import HEAD_BYTES, identify
-from fraczip.images.notices import Loss
-from fraczip.images.picture import Picture, noted
-
-Depth = Literal["8 bits", "full", "exact"]
+from fraczip.files.output import write_output
+from fraczip.files.paths import origin_of
+from fraczip.images.picture import Picture
 
 
 class CompareRequest(NamedTuple):
@@ -76,43 +70,6 @@ def run(request: CompareRequest) -> int:
     return status
 
 
-def load(name: str, max_pixels: int | None, depth: Depth = "8 bits") -> tuple[Picture, int]:
-    """Return the picture in a .fzip file or an image, and the file's size.
-
-    At "full" depth, an image that cannot be read exactly comes in 8 bits; at "exact" it is refused.
-    """
-    terminal.silence_library_logs()
-    with files.open_input(name) as stream:
-        data = stream.read(HEAD_BYTES)
-        if is_fzip(data) or identify(data):
-            data += stream.read()
-    if is_fzip(data):
-        picture = decode_picture(data, max_pixels=max_pixels)
-    else:
-        picture = _read(data, max_pixels, depth)
-    if depth == "8 bits" and picture.pixels.itemsize > 1:
-        picture = noted(_in_8_bits(picture), depth_notice(16))
-    for notice in picture.notices:
-        terminal.notice(name, notice)
-    return picture, len(data)
-
-
-def _read(data: bytes, max_pixels: int | None, depth: Depth) -> Picture:
-    from fraczip.images.read import read_picture
-
-    picture = read_picture(io.BytesIO(data), max_pixels=max_pixels, exact=depth == "exact")
-    if depth == "full" and any(isinstance(notice, Loss) for notice in picture.notices):
-        with contextlib.suppress(FraczipError):
-            return read_picture(io.BytesIO(data), max_pixels=max_pixels, exact=True)
-    return picture
-
-
-def _in_8_bits(picture: Picture) -> Picture:
-    if picture.pixels.itemsize == 1:
-        return picture
-    return Picture(at_depth(picture.pixels, 8), picture.metadata._replace(max_value=0))
-
-
 class _Steps:
     """Counts the steps of all races, for the bar."""
 
@@ -141,17 +98,20 @@ def _compare(request: CompareRequest, image: str, step: Callable[[], None]) -> C
         races = len(request.images) * (len(sweep.races) if (sweep := request.rules.sweep) else 1)
         return report.excerpt(picture, races) if picture and request.html else None
 
-    original, _ = load(image, request.max_pixels, request.depth)
-    # The lossy peers whose curves stand beside candidates take only 8 bits.
-    race = Race(original if request.is_race else _in_8_bits(original), request.rules, step)
+    def trimmed(entries: Iterator[Entry]) -> list[Entry]:
+        return [entry._replace(picture=kept(entry.picture)) for entry in entries]
+
     if request.is_race:
-        found = race.run()
-    else:
-        found = _measure(original, request.candidates, request.max_pixels)
-    entries = [entry._replace(picture=kept(entry.picture)) for entry in found]
-    if request.is_race:
-        entries = [entry._replace(error=terminal.with_flags(entry.error)) for entry in entries]
+        original, _ = load(image, request.max_pixels, request.depth)
+        race = Race(original, request.rules, step)
+        entries = [e._replace(error=terminal.with_flags(e.error)) for e in trimmed(race.run())]
         entries = in_order(entries, request.rules)
+    else:
+        with open_input(image, request.max_pixels, request.depth) as file:
+            original = file.first
+            entries = trimmed(_measure(file, request.candidates, request.max_pixels))
+        # The lossy peers whose curves stand beside candidates take only 8 bits.
+        race = Race(in_8_bits(original), request.rules, step)
     curves = _curves(request, race, entries)
     height, width = original.pixels.shape[:2]
     return Comparison(image, width, height, entries, curves, kept(original))
@@ -173,14 +133,12 @@ def _without_curve(rules: Rules) -> list[str]:
     return [name for name in rules.entrants if not rules.is_varied(name)]
 
 
-def _measure(original: Picture, names: Sequence[str], max_pixels: int | None) -> Iterator[Entry]:
+def _measure(original: Input, names: Sequence[str], max_pixels: int | None) -> Iterator[Entry]:
     for name in names:
         try:
-            picture, size = load(name, max_pixels, "full")
-            figures = score(original, picture, size)
-            if differ_in_alpha(original, picture):
-                terminal.notice(name, "its alpha is not the original's; only colour is measured")
-            yield Entry(name, figures, picture)
+            with open_input(name, max_pixels, "full") as candidate:
+                figures = measure(original, candidate, may_drop_frames=True).score
+            yield Entry(name, figures, candidate.first)
         except Exception as error:
             yield Entry(name, error=terminal.Failure.of(error).cause)
 
@@ -188,7 +146,7 @@ def _measure(original: Picture, names: Sequence[str], max_pixels: int | None) ->
 def _report_unread(request: CompareRequest, image: str, failure: terminal.Failure) -> int:
     terminal.report_failure(image, failure, {"image": image} if request.form == "json" else None)
     if request.form == "csv":
-        _print_csv(request, {"image": image, "error": failure.cause})
+        print_csv({"image": image, "error": failure.cause}, request.rules)
     return failure.status
 
 
@@ -202,7 +160,7 @@ def _report(request: CompareRequest, comparison: Comparison) -> int:
         if request.form == "json":
             terminal.print_json(record)
         elif request.form == "csv":
-            _print_csv(request, record)
+            print_csv(record, request.rules)
     if request.candidates:
         for entry in failed:
             terminal.report_failure(entry.name, terminal.Failure(entry.error), None)
@@ -211,12 +169,6 @@ def _report(request: CompareRequest, comparison: Comparison) -> int:
         terminal.error(f"{terminal.label(comparison.image)}: no codec met the target")
         return 1
     return 0
-
-
-def _print_csv(request: CompareRequest, record: Mapping[str, object]) -> None:
-    values = map(record.get, results.keys(request.rules))
-    texts = (terminal.printable(value) if isinstance(value, str) else value for value in values)
-    terminal.print_line(results.csv_line(texts))
 
 
 def _print_table(request: CompareRequest, comparison: Comparison) -> None:
@@ -251,11 +203,11 @@ def _conclude(request: CompareRequest, comparisons: list[Comparison]) -> None:
     if request.plot:
         from fraczip.compare.plot import draw
 
-        files.write_output(request.plot, draw(comparisons, rules, request.plot_suffix))
+        write_output(request.plot, draw(comparisons, rules, request.plot_suffix))
     if request.html:
         title = terminal.printable(terminal.label(request.original))
-        origin = files.origin_of([request.original, *request.images, *request.candidates])
-        files.write_output(request.html, report.page(title, rules, comparisons, summary), origin)
+        origin = origin_of([request.original, *request.images, *request.candidates])
+        write_output(request.html, report.page(title, rules, comparisons, summary), origin)
 
 
 def _with_printable_names(comparison: Comparison) -> Comparison:

@@ -124,15 +124,3 @@ def _summary(suffix: str, converted: Converted) -> str:
     if record["pages"] > 1:
         text += f", {terminal.count_text(record['pages'], 'page')}"
     return f"{text}, {size_text(record['bytes'])}"
-
-
-def is_fzip(head: bytes) -> bool:
-    return head.startswith(b"FZIP")
-
-
-def decode_picture(data: bytes, max_pixels: int | None) -> Any:
-    from fraczip.codec.viewing import Viewing
-    from fraczip.files.reading import picture_of
-    from fraczip.format import container
-
-    return picture_of(container.read(data), Viewing(max_pixels=max_pixels))

@@ -1,5 +1,7 @@
 """A candidate's figures. PSNR and SSIM are scikit-image's, extended to alpha and tiny pictures."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +42,24 @@ def score(original: Picture, candidate: Picture, size: int) -> Score:
     reference, other = comparable(original, candidate)
     height, width = reference.shape[:2]
     bpp, ratio = 8 * size / (width * height), original.pixels.nbytes / size
+    if np.array_equal(reference, other):
+        return Score(size, bpp, ratio, math.inf, 1.0, 100.0)
     measures = (measure(reference, other) for measure in (psnr, ssim, ssimulacra2))
     return Score(size, bpp, ratio, *measures)
+
+
+def over_pages(scores: Sequence[Score]) -> Score:
+    """Join the scores of one file's pages. Each measure is that of the page where it is lowest."""
+    if len(scores) == 1:
+        return scores[0]
+    sizes, rates, ratios, *measures = zip(*scores, strict=True)
+    return Score(sizes[0], 1 / sum(1 / bpp for bpp in rates), sum(ratios), *map(min, measures))
+
+
+def is_identical(original: Picture, candidate: Picture) -> bool:
+    """Say whether two pictures have the same samples, alpha included, with the same meaning."""
+    same_colours = original.metadata.colour() == candidate.metadata.colour()
+    return same_colours and np.array_equal(*_at_one_depth(original.pixels, candidate.pixels))
 
 
 def differ_in_alpha(original: Picture, candidate: Picture) -> bool:

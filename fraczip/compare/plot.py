@@ -187,11 +187,11 @@ def _least_bpp(comparisons: Sequence[Comparison]) -> float:
     """Return the lowest rate of any entry, or on a curve of ours."""
     rates = []
     for comparison in comparisons:
-        sizes = [entry.score.bytes for entry in comparison.entries if entry.score]
+        rates += [entry.score.bpp for entry in comparison.entries if entry.score]
+        area = comparison.width * comparison.height
         for name, curve in comparison.curves.items():
             if name in METHODS:
-                sizes += [point.bytes for point in curve]
-        rates += [8 * size / (comparison.width * comparison.height) for size in sizes]
+                rates += [8 * point.bytes / area for point in curve]
     return min(rates, default=0)
 
 
@@ -210,7 +210,8 @@ def _dots(
 
     def points(comparison: Comparison) -> list[Point]:
         scores = (e.score for e in comparison.entries if (e.name, e.value) == (name, value))
-        return [Point(score.bytes, score.psnr, score.ssimulacra2) for score in scores if score]
+        area = comparison.width * comparison.height  # A file of several pages counts pro rata.
+        return [Point(max(round(s.bpp * area / 8), 1), s.psnr, s.ssimulacra2) for s in scores if s]
 
     return _means(comparisons, [points(comparison) for comparison in comparisons], exact_psnr)
 

@@ -159,7 +159,8 @@ def test_a_row_says_why_it_has_no_figures(original, monkeypatch):
     assert "missing" in rows["avif"]["error"] and rows["avif"]["bytes"] is None
     assert "cannot fit in 150 bytes" in rows["jpeg"]["error"]
     lines = succeed("compare", original, "-m", "hybrid", "--size", 150).out.splitlines()
-    assert lines[1].startswith("hybrid") and any("missing" in line for line in lines)
+    [ours] = [line for line in lines if line.startswith("hybrid")]
+    assert "effort 5" in ours and any("missing" in line for line in lines)
     result = run("compare", original, "-m", "hybrid", "--size", 3)
     assert result.status == 1 and "no codec met" in result.err
 
@@ -217,10 +218,10 @@ def test_the_plot_has_the_methods_curve(original, tmp_path):
 
 def test_exact_files_and_missed_targets_cost_no_dot():
     def compared(decibels, jpeg):
-        ours = Entry("hybrid", Score(100, 0, 0, decibels, 0, 80))
+        ours = Entry("hybrid", Score(100, 8, 0, decibels, 0, 80))
         return results.Comparison("", 10, 10, [ours, Entry("jpeg", jpeg)], {})
 
-    comparisons = [compared(math.inf, None), compared(40, Score(50, 0, 0, 30, 0, 60))]
+    comparisons = [compared(math.inf, None), compared(40, Score(50, 4, 0, 30, 0, 60))]
     figure = plot.make_figure(comparisons, make_rules(["hybrid"]))
     dots = [[xy for line in axes.lines for xy in line.get_xydata()] for axes in figure.axes]
     np.testing.assert_allclose(dots, [[(8, 80), (4, 60)], [(8, 50), (4, 30)]])

@@ -31,7 +31,7 @@ import PIL
 from PIL import Image, features
 
 import fraczip
-from fraczip.cli.compare_runner import load
+from fraczip.cli.compare_inputs import load
 from fraczip.codec import encoder
 from fraczip.codec.options import BEST, DEFAULT_QUALITY, FLOORS, LOSSLESS, Options, Target
 from fraczip.compare import results

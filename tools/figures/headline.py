@@ -12,7 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from PIL import Image, ImageDraw, ImageFont
 
-from fraczip.cli.compare_runner import load
+from fraczip.cli.compare_inputs import load
 from fraczip.codec.options import Target
 from fraczip.compare.race import Race
 from fraczip.compare.rules import make_rules
