@@ -3,13 +3,11 @@
 import functools
 
 from . import pifs, rectangles
-from .common import Rectangle, bit_length
+from .common import Rectangle
+from .hv_tools import side_class
 
+TOOLS = "mixing", "neural_filter"
 AT = pifs.contexts(cut=[36, 5], vertical=[36, 3], moved=[6, 2], quarter=[6])
-
-
-def side_class(n):
-    return max(bit_length(n - 1) - 1, 0)
 
 
 def fineness(last, start, side):

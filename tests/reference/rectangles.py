@@ -6,7 +6,8 @@ import numpy as np
 
 from .block import orient
 from .common import Rectangle
-from .pifs import Piece
+from .hv_tools import MixedMaps
+from .pifs import Map, Piece
 
 
 def cropped(tile, y, x, side):
@@ -19,6 +20,15 @@ def squares(tile):
 
 def read_pieces(tile, ranges, cell_of=None, cells=()):
     """`cell_of` gives the rectangle of a range's cell with a number from 1 to 4."""
+    maps = (read_mixed_maps if "mixing" in tile.tools else read_maps)(tile, ranges)
+    if tile.all_cells:
+        domains = tile.read_places(cells, lambda cell: cell.h * cell.w, maps)
+    else:
+        domains = {box: cell_of(box, m.cell) for box, m in maps.items() if m.cell}
+    return [lay_out(tile, box, m, domains.get(box)) for box, m in maps.items()]
+
+
+def read_maps(tile, ranges):
     means, mapped = np.zeros((2, tile.box.h, tile.box.w), np.int64)
     maps = {}
     for box in ranges:
@@ -26,11 +36,17 @@ def read_pieces(tile, ranges, cell_of=None, cells=()):
         neighbours = (x > 0 and mapped[y + h // 2, x - 1]) + (y > 0 and mapped[y - 1, x + w // 2])
         m = maps[box] = tile.read_map(h * w, *predict_mean(means, box), neighbours)
         means[box.pixels], mapped[box.pixels] = m.mean, m.contrast != 0
-    if tile.all_cells:
-        domains = tile.read_places(cells, lambda cell: cell.h * cell.w, maps)
-    else:
-        domains = {box: cell_of(box, m.cell) for box, m in maps.items() if m.cell}
-    return [lay_out(tile, box, m, domains.get(box)) for box, m in maps.items()]
+    return maps
+
+
+def read_mixed_maps(tile, ranges):
+    means, mixed = np.zeros((tile.box.h, tile.box.w), np.int64), MixedMaps(tile, ranges)
+    for box in ranges:
+        means[box.pixels] = mixed.read_mean(box, *predict_mean(means, box))
+    maps = {box: Map(mean) for box, mean in mixed.means.items()}
+    for box, m in maps.items():
+        mixed.read_rest(box, m)
+    return maps
 
 
 def predict_mean(means, box):

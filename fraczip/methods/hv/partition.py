@@ -6,16 +6,22 @@ The roots are squares of the largest range. Where all cells are domains, the roo
 import numpy as np
 
 from fraczip.entropy.coder import MEASURE, Coder, new_coder
+from fraczip.errors import DAMAGED_BODY, FormatError
 from fraczip.methods.hv import cell_search, cuts, solver
 from fraczip.methods.hv.cells import CELL_PLACE, cells_of, place_cells, try_cells
 from fraczip.methods.hv.cuts import CUT, TREE_COLUMNS, CutStream, CutWalk
+from fraczip.methods.hv.mixing.inputs import new_neighbourhood
+from fraczip.methods.hv.mixing.syntax import code_mixed_maps, new_mixers
 from fraczip.methods.hv.splitting import Splitter, sizes_of
+from fraczip.methods.pifs import MIXING
 from fraczip.methods.pifs.adaptive.cell_pool import code_cells
+from fraczip.methods.pifs.adaptive.header import MapHeader
 from fraczip.methods.pifs.adaptive.partition import Passes, PlaneLayout, Rectangles, grid_of
 from fraczip.methods.pifs.adaptive.search import PRODUCTS_PER_CALL, DomainSearch, tries_per_range
 from fraczip.methods.pifs.adaptive.syntax import MapQuantisers, MapStream
 from fraczip.methods.pifs.adaptive.windows import find_maps
 from fraczip.methods.pifs.maps import COLUMNS, new_maps
+from fraczip.methods.pifs.pools import Pools
 from fraczip.native.threads import run_all
 
 PIXELS_PER_TASK = 1 << 15  # A thread solves squares of this total area with one set of tables.
@@ -50,6 +56,22 @@ class HV(Rectangles):
         elif stream.quantisers.free_cuts:
             place_cells(layout.maps, cells_of(layout.tree))
         return layout, means
+
+    def code_plane(
+        self, coder: Coder, header: MapHeader, pools: Pools, plane: int, layout: PlaneLayout | None
+    ) -> PlaneLayout:
+        if MIXING not in self.tools:
+            return super().code_plane(coder, header, pools, plane, layout)
+        if header.paper_mode or header.all_cells:
+            raise FormatError(DAMAGED_BODY)
+        stream = MapStream(coder, self.start_models(plane), header.quantisers, pools)
+        flat = self.code_tree(stream, layout.tree if layout else None)
+        layout, shape = layout or flat, (self.height, self.width)
+        known = new_neighbourhood(*shape, len(layout.maps), header.mean_step_index, min(plane, 1))
+        code_mixed_maps(stream, new_mixers(), known, layout.maps, np.empty(shape, np.int16))
+        if header.free_cuts:
+            place_cells(layout.maps, cells_of(layout.tree))
+        return layout
 
     def code_tree(self, stream: MapStream, tree: np.ndarray | None) -> PlaneLayout:
         if tree is None:

@@ -10,6 +10,9 @@ This file holds only the parameters that the methods have in common, and imports
 
 from fraczip.methods.interface import Parameter
 
+# These are the tools of hv's stream.
+MIXING, NEURAL_FILTER = "mixing", "neural_filter"
+
 FISHER_MAX_CONTRAST = 1.2  # His notes find it safe, and a little better than 1.
 
 TOLERANCE = Parameter(

@@ -32,7 +32,9 @@ pytestmark = pytest.mark.parametrize("method", METHODS)
 
 def opened(data):
     contents = container.read(data)
-    job = DecodeJob(contents.height, contents.width, contents.colours, contents.params)
+    job = DecodeJob(
+        contents.height, contents.width, contents.colours, contents.params, tools=contents.tools
+    )
     return contents.method, contents.streams[0], job
 
 

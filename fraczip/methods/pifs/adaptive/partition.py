@@ -7,14 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraczip.entropy.coder import Coder
+from fraczip.methods.interface import Tools
 from fraczip.methods.pifs.adaptive.gradient import Transpose, transpose_rectangles
+from fraczip.methods.pifs.adaptive.header import MapHeader
 from fraczip.methods.pifs.adaptive.search import DomainSearch
 from fraczip.methods.pifs.adaptive.syntax import MAP_CONTEXTS, MapStream, code_maps
 from fraczip.methods.pifs.adaptive.top_down import SplitRule
 from fraczip.methods.pifs.adaptive.windows import find_maps
 from fraczip.methods.pifs.attractor import Attractor, Iteration
 from fraczip.methods.pifs.maps import HEIGHT, LEFT, TOP, WIDTH
-from fraczip.methods.pifs.pools import PoolKind
+from fraczip.methods.pifs.pools import PoolKind, Pools
 from fraczip.native import kernel
 from fraczip.tables import trained_models
 
@@ -42,13 +45,26 @@ class Partition(ABC):
     passes: tuple[Passes, ...]  # There is one entry for each effort.
 
     def __init__(
-        self, height: int, width: int, min_side: int, max_side: int, rule: SplitRule | None = None
+        self,
+        height: int,
+        width: int,
+        min_side: int,
+        max_side: int,
+        rule: SplitRule | None = None,
+        tools: Tools = frozenset(),
     ) -> None:
-        self.height, self.width = height, width
+        self.height, self.width, self.tools = height, width, tools
         self.min_side, self.max_side, self.rule = min_side, max_side, rule
 
     def start_models(self, plane: int) -> np.ndarray:
         return trained_models(f"{self.tables}-priors-{min(plane, 1)}", MAP_CONTEXTS + self.contexts)
+
+    def code_plane(
+        self, coder: Coder, header: MapHeader, pools: Pools, plane: int, layout: PlaneLayout | None
+    ) -> PlaneLayout:
+        """Write a plane's part of the tile's stream, or read it."""
+        stream = MapStream(coder, self.start_models(plane), header.quantisers, pools)
+        return self.code(stream, layout)[0]
 
     @abstractmethod
     def choose(self, search: DomainSearch, models: np.ndarray, lam: float) -> PlaneLayout:

@@ -92,6 +92,12 @@ def quantise_mean(residual: int, step: int) -> int:
     return -steps if residual < 0 else steps
 
 
+@inline
+def restore_mean(prediction: int, steps: int, step: int) -> int:
+    """A mean may pass black or white by up to a step, so that it quantises to itself again."""
+    return min(max(prediction + steps * step, -step), PEAK + step)
+
+
 def predict_mean(means: np.ndarray, y: int, x: int, height: int, width: int) -> tuple[int, int]:
     """Predict a range's mean from the means along its top and left. Return also their spread."""
     above = beside = 0
@@ -140,12 +146,12 @@ def _code_pool(stream: MapStream, pool: int) -> int:
     return min(pool, count - 1)
 
 
-def _code_isometry(stream: MapStream, isometry: int) -> int:
+def code_isometry(stream: MapStream, isometry: int) -> int:
     bits = stream.quantisers.isometry_bits
     return code_tree(stream.coder, stream.models, ISOMETRIES + (1 << bits), bits, isometry)
 
 
-def _code_cell(stream: MapStream, cell: int) -> int:
+def code_cell(stream: MapStream, cell: int) -> int:
     if stream.quantisers.all_cells:
         return max(as_int(cell), 1)
     most = CELLS * stream.quantisers.free_cuts
@@ -174,16 +180,15 @@ def code_map(
     size, step = size_class(area), mean_step(quantisers, area)
     steps = quantise_mean(entry[MEAN] - prediction, step)
     steps = _code_mean(stream, size, activity_class(spread, step), steps)
-    # A mean may pass black or white by up to a step, so that it quantises to itself again.
-    entry[MEAN] = min(max(prediction + steps * step, -step), PEAK + step)
+    entry[MEAN] = restore_mean(prediction, steps, step)
 
     state = 3 * min(bit_length(abs(steps)), 2) + neighbours
     index = _code_contrast(stream, size, state, entry[CONTRAST] // quantisers.contrast_step)
     entry[CONTRAST] = index * quantisers.contrast_step
     if index:
-        entry[CELL] = _code_cell(stream, entry[CELL])
+        entry[CELL] = code_cell(stream, entry[CELL])
         entry[POOL] = 0 if entry[CELL] else _code_pool(stream, entry[POOL])
-        entry[ISOMETRY] = _code_isometry(stream, entry[ISOMETRY])
+        entry[ISOMETRY] = code_isometry(stream, entry[ISOMETRY])
 
 
 def code_offset(stream: MapStream, size: int, down: int, right: int) -> tuple[int, int]:
@@ -191,15 +196,26 @@ def code_offset(stream: MapStream, size: int, down: int, right: int) -> tuple[in
     return down, _code_column(stream, size, row_state(down), right)
 
 
-def _code_window(stream: MapStream, entry: np.ndarray) -> None:
-    pool, size = entry[POOL], size_class(entry[HEIGHT] * entry[WIDTH])
+def centred_window(pools: Pools, entry: np.ndarray) -> tuple[int, int]:
+    """Return the origin of the domain that is centred on a map's range."""
     rows, columns = domain_shape(entry[HEIGHT], entry[WIDTH], entry[ISOMETRY])
     twice_y, twice_x = 2 * entry[TOP] + entry[HEIGHT], 2 * entry[LEFT] + entry[WIDTH]
-    row, column = centred_origin(stream.pools, pool, twice_y, twice_x, rows, columns)
+    return centred_origin(pools, entry[POOL], twice_y, twice_x, rows, columns)
+
+
+def move_window(pools: Pools, entry: np.ndarray, row: int, column: int) -> None:
+    """Give a map's domain this origin, or the nearest one that is allowed."""
+    rows, columns = domain_shape(entry[HEIGHT], entry[WIDTH], entry[ISOMETRY])
+    last_row, last_column = last_origin(pools, entry[POOL], rows, columns)
+    entry[ROW] = min(max(row, -OVERHANG), last_row)
+    entry[COLUMN] = min(max(column, -OVERHANG), last_column)
+
+
+def _code_window(stream: MapStream, entry: np.ndarray) -> None:
+    row, column = centred_window(stream.pools, entry)
+    size = size_class(entry[HEIGHT] * entry[WIDTH])
     down, right = code_offset(stream, size, entry[ROW] - row, entry[COLUMN] - column)
-    last_row, last_column = last_origin(stream.pools, pool, rows, columns)
-    entry[ROW] = min(max(row + down, -OVERHANG), last_row)
-    entry[COLUMN] = min(max(column + right, -OVERHANG), last_column)
+    move_window(stream.pools, entry, row + down, column + right)
 
 
 def code_maps(stream: MapStream, maps: np.ndarray, height: int, width: int) -> np.ndarray:
@@ -260,14 +276,14 @@ def _measure(stream: MapStream, rates: MapRateCosts) -> None:
             _code_contrast(stream, size, TYPICAL_STATE, index)
             rates.contrast[size, MAX_INDEX + index] = take_cost(coder)
         for pool in range(stream.pools.layout.shape[0]):
-            _code_cell(stream, 0)
+            code_cell(stream, 0)
             _code_pool(stream, pool)
             rates.pool[size, pool] = take_cost(coder)
         for isometry in range(1 << stream.quantisers.isometry_bits):
-            _code_isometry(stream, isometry)
+            code_isometry(stream, isometry)
             rates.isometry[size, isometry] = take_cost(coder)
         for cell in range(1, CELLS + 1):
-            _code_cell(stream, cell)
+            code_cell(stream, cell)
             rates.cell[size, cell] = take_cost(coder)
         for offset in range(-middle, middle + 1):
             _code_row(stream, size, offset)

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.dsp import colour, wiener
+from fraczip.dsp.distortion import squared_difference
 from fraczip.entropy.coder import Coder, new_reader, write_stream
 from fraczip.entropy.fields import code_fields
 from fraczip.errors import DAMAGED_BODY, FormatError
 from fraczip.methods import post_filter
-from fraczip.methods.interface import DecodeJob, EncodedTile, EncodeJob
+from fraczip.methods.interface import DecodeJob, EncodedTile, EncodeJob, Tools
+from fraczip.methods.pifs import NEURAL_FILTER
 from fraczip.methods.pifs.adaptive.header import (
     MapHeader,
     choose_header,
@@ -17,9 +19,9 @@ from fraczip.methods.pifs.adaptive.header import (
     range_sides,
     stored_sides,
 )
+from fraczip.methods.pifs.adaptive.neural_filter import apply_neural, filter_for
 from fraczip.methods.pifs.adaptive.partition import Partition, PlaneLayout
 from fraczip.methods.pifs.adaptive.passes import PlaneCode, PlaneEncoder, tally
-from fraczip.methods.pifs.adaptive.syntax import MapStream
 from fraczip.methods.pifs.adaptive.top_down import rule_of
 from fraczip.methods.pifs.pools import new_pools
 from fraczip.native.threads import run_all
@@ -27,11 +29,46 @@ from fraczip.native.threads import run_all
 BYTES_PER_MAP = 6  # The stream's buffer starts with this much room.
 
 
-class MapTileContents(NamedTuple):
-    header: MapHeader
+class Smoothing(NamedTuple):
+    """What follows the maps' header: the steps of decoding that are not fractal."""
+
     strengths: list[int]  # Each plane's Wiener filter has one.
     overlaps: list[int]  # A plane has 1 if its ranges overlap.
+    has_neural_filter: int
+
+
+class MapTileContents(NamedTuple):
+    header: MapHeader
+    smoothing: Smoothing
     layouts: list[PlaneLayout]
+
+
+def code_smoothing(
+    coder: Coder, colours: int, tools: Tools, given: Smoothing | None = None
+) -> Smoothing:
+    strengths = code_fields(
+        coder, (post_filter.STRENGTH_BITS,) * colours, given and given.strengths
+    )
+    overlaps = code_fields(coder, (1,) * colours, given and given.overlaps)
+    # Without the tool, the field has no bits and reads as 0.
+    [neural] = code_fields(coder, [NEURAL_FILTER in tools], given and [given.has_neural_filter])
+    return Smoothing(strengths, overlaps, neural)
+
+
+def choose_smoothing(
+    planes: np.ndarray, codes: list[PlaneCode], partition: Partition, header: MapHeader
+) -> Smoothing:
+    """Turn each filter on where it lowers the error."""
+    decoded, overlaps = [code.decoded for code in codes], [int(c.overlapped > 0) for c in codes]
+    if header.paper_mode:
+        return Smoothing([0] * len(planes), overlaps, 0)
+    strengths = post_filter.choose_strengths(planes, decoded, partition.tables)
+    if NEURAL_FILTER not in partition.tools or not strengths[0]:
+        return Smoothing(strengths, overlaps, 0)
+    luma = post_filter.filtered_luma(planes[0], decoded[0], partition.tables)
+    corrected = apply_neural(filter_for(decoded[0], luma, strengths[0], header.mean_step_index))
+    helps = squared_difference(planes[0], corrected) < squared_difference(planes[0], luma)
+    return Smoothing(strengths, overlaps, int(helps))
 
 
 def encode_planes(
@@ -48,13 +85,10 @@ def read(coder: Coder, job: DecodeJob, partition: Partition) -> MapTileContents:
         raise FormatError(DAMAGED_BODY)
     if header.pool_set and not partition.has_pool_sets:
         raise FormatError(DAMAGED_BODY)
-    strengths = code_fields(coder, (post_filter.STRENGTH_BITS,) * job.colours, None)
-    overlaps = code_fields(coder, (1,) * job.colours, None)
-    pools, layouts = new_pools(header.kinds, job.height, job.width), []
-    for index in range(job.colours):
-        stream = MapStream(coder, partition.start_models(index), header.quantisers, pools)
-        layouts.append(partition.code(stream, None)[0])
-    return MapTileContents(header, strengths, overlaps, layouts)
+    smoothing = code_smoothing(coder, job.colours, job.tools)
+    pools = new_pools(header.kinds, job.height, job.width)
+    layouts = [partition.code_plane(coder, header, pools, i, None) for i in range(job.colours)]
+    return MapTileContents(header, smoothing, layouts)
 
 
 class MapCoder:
@@ -66,28 +100,24 @@ class MapCoder:
         self.kind = kind
 
     def plan(self, height: int, width: int, job: EncodeJob) -> tuple[Partition, MapHeader]:
-        return self.kind(height, width, *range_sides(job), rule_of(job)), choose_header(job)
+        partition = self.kind(height, width, *range_sides(job), rule_of(job), job.tools)
+        return partition, choose_header(job)
 
     def partition_of(self, job: DecodeJob) -> Partition:
-        return self.kind(job.height, job.width, *stored_sides(job))
+        return self.kind(job.height, job.width, *stored_sides(job), tools=job.tools)
 
     def encode(self, pixels: np.ndarray, job: EncodeJob) -> EncodedTile:
         planes = colour.to_planes(pixels)
         partition, header = self.plan(pixels.shape[0], pixels.shape[1], job)
         codes = encode_planes(planes, job, partition, header)
-        strengths = [0] * len(planes)
-        if not header.paper_mode:
-            decoded = [code.decoded for code in codes]
-            strengths = post_filter.choose_strengths(planes, decoded, partition.tables)
+        smoothing = choose_smoothing(planes, codes, partition, header)
         pools = new_pools(header.kinds, *planes.shape[1:])
 
         def write(coder: Coder) -> None:
             code_header(coder, header)
-            code_fields(coder, (post_filter.STRENGTH_BITS,) * len(planes), strengths)
-            code_fields(coder, (1,) * len(planes), [int(code.overlapped > 0) for code in codes])
+            code_smoothing(coder, len(planes), job.tools, smoothing)
             for index, code in enumerate(codes):
-                stream = MapStream(coder, partition.start_models(index), header.quantisers, pools)
-                partition.code(stream, code.layout)
+                partition.code_plane(coder, header, pools, index, code.layout)
 
         data = write_stream(write, BYTES_PER_MAP * sum(len(code.layout.maps) for code in codes))
         counts = tally(planes[0], codes[0], partition)
@@ -95,7 +125,7 @@ class MapCoder:
 
     def decode(self, data: bytes, job: DecodeJob) -> np.ndarray:
         partition = self.partition_of(job)
-        header, strengths, overlaps, layouts = read(new_reader(data), job, partition)
+        header, (strengths, overlaps, _), layouts = read(new_reader(data), job, partition)
         start = None if job.start is None else colour.to_planes(job.start)
         count = header.iterations if job.iterations is None else job.iterations
         # Stopping early shows the maps at work, so the smoothing is left out.
@@ -112,4 +142,21 @@ class MapCoder:
         return post_filter.with_strengths(planes, [strength * is_whole for strength in strengths])
 
     def finish(self, planes: np.ndarray, job: DecodeJob) -> np.ndarray:
-        return colour.to_pixels(post_filter.filter_planes(planes, job.zoom, self.kind.tables))
+        filtered = post_filter.filter_planes(planes, job.zoom, self.kind.tables)
+        if NEURAL_FILTER in job.tools:
+            _correct_luma(planes, filtered[0], job)
+        return colour.to_pixels(filtered)
+
+
+def _correct_luma(planes: np.ndarray, luma: np.ndarray, job: DecodeJob) -> None:
+    """Apply the neural filter to `luma`, which the Wiener filter has made of `planes`."""
+    reader = new_reader(job.stream)
+    header, smoothing = code_header(reader), code_smoothing(reader, job.colours, job.tools)
+    # The plane of strengths is also 0 where the decode leaves the smoothing out.
+    corner = wiener.MARGIN * job.zoom
+    if not smoothing.has_neural_filter or not planes[job.colours, corner, corner]:
+        return
+    for down, right in np.ndindex(job.zoom, job.zoom):
+        phase = np.s_[down :: job.zoom, right :: job.zoom]
+        settings = smoothing.strengths[0], header.mean_step_index
+        luma[phase] = apply_neural(filter_for(planes[0][phase], luma[phase], *settings))
