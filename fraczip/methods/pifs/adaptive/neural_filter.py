@@ -118,7 +118,8 @@ def put_inputs(
 
 @kernel
 def _filter_band(setup: NeuralFilter, top: int, scratch: Scratch, out: np.ndarray) -> None:
-    (rows, inputs, units), (height, width) = scratch, out.shape
+    rows, inputs, units = scratch.rows, scratch.inputs, scratch.units
+    height, width = out.shape
     strength, inverse = from_octaves(setup.strength_index), inverse_strength(setup)
     # A row's blocks go through each stage together, so that none waits for its last store.
     for y in range(top, min(top + BAND, height), BLOCK):
