@@ -17,9 +17,12 @@ demo: $(VENV)/.installed
 	$(FRACZIP) encode $(SAMPLES:%=samples/%.png) --ratio 30 -o demo/ --force
 	$(FRACZIP) decode $(SAMPLES:%=demo/%.fzip) --force
 	$(FRACZIP) decode demo/fern.fzip --scale 2 -o demo/fern-2x.png
-	$(FRACZIP) compare samples/ -m hybrid --ratio 30 --html demo/report.html
+	$(FRACZIP) encode samples/camera.png -m hv -q 60 -o demo/camera-hv.fzip
+	$(FRACZIP) decode demo/camera-hv.fzip --iterations 8 --start samples/text.png -o demo/iterations.gif
+	$(FRACZIP) compare samples/ -m hybrid -m hv --ratio 30 --html demo/report.html
 	@echo; echo "The restored pictures are in demo/, and their originals in samples/."
-	@echo "To see them beside JPEG, WebP, JPEG 2000, AVIF and JPEG XL, open demo/report.html"
+	@echo "To see fractal maps turn a page of text into a photograph, open demo/iterations.gif"
+	@echo "To see the default and the fractal coder hv beside five other codecs, open demo/report.html"
 
 wheel: $(VENV)/.installed-dev
 	FRACZIP_BUILD_KERNELS=all $(BIN)/python -m build --wheel --no-isolation
