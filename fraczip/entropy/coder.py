@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.native import inline, kernel
+from fraczip.native.arena import Arena, pin, zeros
 from fraczip.native.cache_lines import padded_zeros
 from fraczip.native.simd import as_int
 
@@ -79,6 +80,24 @@ def new_reader(data: bytes, context_costs: int = 0) -> Coder:
     return Coder(
         READ, state, np.frombuffer(bytearray(data), "u1"), np.zeros(context_costs, np.int64)
     )
+
+
+def take_reader(arena: Arena, data: np.ndarray, context_costs: int) -> Coder:
+    """`new_reader` for a kernel. Taken again from a rewound arena, it goes on where it was."""
+    state = zeros(arena, LAST_CONTEXT + 1, np.int64)
+    if not state[POSITION]:
+        for position in range(min(len(data), 4)):
+            state[CODE] += as_int(data[position]) << (24 - 8 * position)
+        state[RANGE], state[POSITION] = 0xFFFFFFFF, 4
+    return pin(arena, Coder(READ, state, data, zeros(arena, context_costs, np.int64)))
+
+
+def take_models(arena: Arena, count: int) -> np.ndarray:
+    """`new_models` for a kernel."""
+    models = zeros(arena, (count, 4), np.int32)
+    for context in range(count):
+        models[context, FAST] = models[context, SLOW] = 1 << (MODEL_BITS - 1)
+    return models
 
 
 def spending(reader: Coder, first_contexts: Mapping[int, str]) -> dict[str, float]:

@@ -12,12 +12,20 @@ import numpy as np
 
 from fraczip.dsp.planes import median_prediction
 from fraczip.entropy.binarisation import SIGNED_CONTEXTS, code_signed
-from fraczip.entropy.coder import Coder, code_bit, new_models, new_reader, write_stream
-from fraczip.errors import DAMAGED_BODY, FormatError
+from fraczip.entropy.coder import (
+    Coder,
+    code_bit,
+    new_models,
+    take_models,
+    take_reader,
+    write_stream,
+)
 from fraczip.format.page import AlphaCoding, Page
 from fraczip.format.tiles import Tile
-from fraczip.methods.interface import LOSSLESS_LAMBDA, EncodeJob, Method
+from fraczip.methods.interface import LOSSLESS_LAMBDA, EncodeJob, Method, TileCoder
+from fraczip.methods.tile_kernels import NoTables, TileDecoder, TileJob
 from fraczip.native import kernel
+from fraczip.native.arena import Arena, require, zeros
 from fraczip.native.simd import as_int, bit_length
 
 # A pattern is seven comparisons of neighbours, and whether the prediction is 0, 255 or between.
@@ -52,15 +60,14 @@ def encode_tile(alpha: np.ndarray, page: Page, effort: int) -> bytes:
 
 
 def decode_tile(data: bytes, page: Page, tile: Tile) -> np.ndarray:
-    job = page.decode_job(tile)
-    if page.alpha_coding == AlphaCoding.MASK:
-        return decode(data, job.height, job.width)
-    if data.startswith(AS_PICTURE):
-        return page.method.coder().decode_tile(data[1:], job._replace(colours=1))[0]
-    if not data.startswith(AS_MASK):
-        raise FormatError(DAMAGED_BODY)
-    mask = decode(data[1:], job.height, job.width)
-    return mask if job.depth == 8 else mask * np.uint16(WIDEN)
+    job = page.decode_job(tile)._replace(colours=1)
+    coder: TileCoder | TileDecoder = DECODER
+    if page.alpha_coding == AlphaCoding.BY_TILE:
+        require(data[:1] in (AS_MASK, AS_PICTURE))
+        coder, data = page.method.coder() if data[:1] == AS_PICTURE else DECODER, data[1:]
+    if coder is DECODER:
+        job = job._replace(tools=frozenset())
+    return coder.finish(coder.decode_tile(data, job), job._replace(stream=data))[..., 0]
 
 
 def encode(alpha: np.ndarray) -> bytes:
@@ -68,10 +75,20 @@ def encode(alpha: np.ndarray) -> bytes:
     return write_stream(lambda coder: _code_plane(coder, new_models(CONTEXTS), plane), alpha.size)
 
 
-def decode(data: bytes, height: int, width: int) -> np.ndarray:
-    plane = np.zeros((height + 2 * BORDER, width + 2 * BORDER), np.uint8)
-    _code_plane(new_reader(data), new_models(CONTEXTS), plane)
-    return plane[BORDER:-BORDER, BORDER:-BORDER]
+@kernel
+def _decode_mask(
+    arena: Arena, job: TileJob, tables: NoTables, data: np.ndarray, planes: np.ndarray, rows: int
+) -> int:
+    plane = zeros(arena, (job.height + 2 * BORDER, job.width + 2 * BORDER), np.uint8)
+    _code_plane(take_reader(arena, data, 0), take_models(arena, CONTEXTS), plane)
+    factor = 1 if job.depth == 8 else WIDEN
+    for y in range(job.height):
+        for x in range(job.width):
+            planes[0, y, x] = plane[y + BORDER, x + BORDER] * factor
+    return job.height
+
+
+DECODER = TileDecoder(_decode_mask, decode_arena=(1 << 16, 1))
 
 
 def fill_hidden(colours: np.ndarray, alpha: np.ndarray) -> np.ndarray:

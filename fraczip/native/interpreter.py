@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from fraczip.native import simd
 from fraczip.native.arguments import widen
 from fraczip.native.program import named_globals, source_of
 
@@ -146,13 +147,16 @@ def _for_numpy(value: Any) -> Any:
         return value.lanes
     if isinstance(value, Array):
         return np.asarray(value)
+    if isinstance(value, type) and issubclass(value, Integer | Float32):
+        return value.dtype
     return value.dtype.type(value) if isinstance(value, Integer | Float32) else value
 
 
 def _primitive(definition: FunctionType) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
         result = definition(*map(_for_numpy, arguments))
-        return Vector(result) if isinstance(result, np.ndarray) else _for_kernel(result)
+        is_vector = isinstance(result, np.ndarray) and definition.__module__ == simd.__name__
+        return Vector(result) if is_vector else _for_kernel(result)
 
     return call
 

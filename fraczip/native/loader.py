@@ -7,6 +7,8 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from fraczip.errors import DAMAGED_BODY, FormatError
+from fraczip.native.arena import DAMAGED_STATUS, FULL_STATUS, ArenaFullError
 from fraczip.native.target import host, llvm_machine
 
 # Numba's calling convention: status = entry(&result, &exception, words). ctypes frees the GIL.
@@ -26,7 +28,12 @@ class SavedKernel:
     def __call__(self, args: tuple[Any, ...], words: list[int]) -> Any:
         block = array.array("q", [0, 0, *words])
         address = block.buffer_info()[0]
-        if self.entry(address, address + 8, address + 16) not in RETURNED:
+        status = self.entry(address, address + 8, address + 16)
+        if status == DAMAGED_STATUS:
+            raise FormatError(DAMAGED_BODY)
+        if status == FULL_STATUS:
+            raise ArenaFullError
+        if status not in RETURNED:
             raise IndexError(f"{self.name} failed a check, such as that of an index")
         if self.returns == b"float":
             return struct.unpack_from("d", block)[0]

@@ -13,6 +13,7 @@ def take() -> None:
     _defer_linking()
     _skip_idle_passes()
     _remember_signatures()
+    _allow_returned_arrays()
     gc.set_threshold(200_000, 50, 50)  # Most of what compiling makes is kept.
     sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]  # Numba looks for BLAS.
 
@@ -72,3 +73,18 @@ def _remember_signatures() -> None:
         return known[call]
 
     types.Function.get_call_type = remembered  # type: ignore[method-assign, assignment]
+
+
+def _allow_returned_arrays() -> None:
+    """Without its runtime, Numba refuses to return an array, lest its memory be gone. That of a
+    kernel's arrays always belongs to the caller."""
+    infer = typed_passes.BaseTypeInference.run_pass
+
+    def infer_as_with_runtime(step: Any, state: Any) -> bool:
+        before, state.targetctx.enable_nrt = state.targetctx.enable_nrt, True
+        try:
+            return infer(step, state)
+        finally:
+            state.targetctx.enable_nrt = before
+
+    typed_passes.BaseTypeInference.run_pass = infer_as_with_runtime  # type: ignore[method-assign, assignment]

@@ -43,4 +43,6 @@ def _generators() -> tuple[bytes, dict[str, str]]:
     paths = [Path(__file__).with_name(f"{name}.py") for name in GENERATORS]
     source = "".join(path.read_text("utf-8") for path in paths)
     primitives = {match[1]: match[0] for match in _PRIMITIVE.finditer(source)}
+    memory = Path(__file__).with_name("memory.py").read_text("utf-8")
+    primitives |= {name: text + memory for name, text in primitives.items() if "memory." in text}
     return hashlib.sha256(_PRIMITIVE.sub("", source).encode()).digest(), primitives

@@ -306,6 +306,34 @@ def bit_length(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def zeros(_: Any, arena: Any, shape: Any, dtype: Any) -> Any:
+    from fraczip.native import memory
+
+    return memory.zeros(arena, shape, dtype)
+
+
+@intrinsic
+def view(_: Any, array: Any, start: Any, shape: Any) -> Any:
+    from fraczip.native import memory
+
+    return memory.view(array, start, shape)
+
+
+@intrinsic
+def pin(_: Any, arena: Any, fields: Any) -> Any:
+    from fraczip.native import memory
+
+    return memory.pin(arena, fields)
+
+
+@intrinsic
+def require(_: Any, condition: Any) -> Any:
+    from fraczip.native import memory
+
+    return memory.require(condition)
+
+
+@intrinsic
 def as_int(_: Any, value: Any) -> Any:
     if not isinstance(value, types.Integer | types.Boolean):
         return None

@@ -16,6 +16,7 @@ from fraczip.codec.options import Target, parse_size
 from fraczip.dsp import colour
 from fraczip.dsp.distortion import psnr
 from fraczip.format import alpha
+from fraczip.methods.interface import DecodeJob
 
 
 @pytest.mark.parametrize(
@@ -157,7 +158,9 @@ def test_colour_planes_are_exact_and_keep_distances():
 def test_alpha_is_exact_and_cheap_where_it_is_plain():
     for plane in (noise(40, 50), photo(60, 60, 2)[..., 1], np.full((500, 500), 255, np.uint8)):
         data = alpha.encode(plane)
-        assert np.array_equal(alpha.decode(data, *plane.shape), plane)
+        assert np.array_equal(
+            alpha.DECODER.decode_tile(data, DecodeJob(*plane.shape, 1, {}))[0], plane
+        )
     assert len(data) < 30
 
 

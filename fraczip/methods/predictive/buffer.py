@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.native import kernel
+from fraczip.native.arena import Arena, pin, zeros
+from fraczip.native.simd import bit_length
 
 BLOCK = 8  # Blocks are squares of this side. A row of one fills a vector.
 BORDER = 4  # No tap reaches further.
@@ -24,12 +26,11 @@ class TileBuffer(NamedTuple):
     to_errors: int  # From a sample to its error.
 
 
-def new_buffer(height: int, width: int, planes: int) -> TileBuffer:
-    rows, stride = (BLOCK * blocks_along(n) + 2 * BORDER for n in (height, width))
-    size = rows * stride
-    return TileBuffer(
-        np.zeros(2 * planes * size, np.uint16), height, width, stride, size, planes * size
-    )
+def new_buffer(arena: Arena, height: int, width: int, planes: int) -> TileBuffer:
+    stride = BLOCK * blocks_along(width) + 2 * BORDER
+    size = (BLOCK * blocks_along(height) + 2 * BORDER) * stride
+    cells = zeros(arena, 2 * planes * size, np.uint16)
+    return pin(arena, TileBuffer(cells, height, width, stride, size, planes * size))
 
 
 def blocks_along(length: int) -> int:
@@ -52,7 +53,7 @@ def errors_of(buffer: TileBuffer, plane: int) -> np.ndarray:
 
 def error_shift(maxval: int) -> int:
     """Return how many fraction bits the errors lose, so that those of deep samples fit a cell."""
-    return max(maxval.bit_length() - 14, 0)
+    return max(bit_length(maxval) - 14, 0)
 
 
 def extend_row(buffer: TileBuffer, start: int, y: int) -> None:

@@ -13,7 +13,6 @@ from fraczip.entropy.binarisation import (
 )
 from fraczip.entropy.coder import Coder, code_bit
 from fraczip.entropy.fields import code_fields
-from fraczip.methods.predictive import taps
 from fraczip.methods.predictive.buffer import TileBuffer, blocks_along
 from fraczip.methods.predictive.contexts import (
     LABEL_BITS,
@@ -24,7 +23,9 @@ from fraczip.methods.predictive.contexts import (
     SIZES,
     WEIGHTS,
 )
+from fraczip.methods.predictive.taps import EARLIER_BITS, OWN_BITS, scale_features
 from fraczip.native import kernel
+from fraczip.native.arena import Arena, pin, zeros
 from fraczip.native.simd import as_int, bit_length
 
 SHIFT_BITS = 4
@@ -39,22 +40,38 @@ class Classes(NamedTuple):
     labels: np.ndarray  # uint8 (block rows, block columns)
 
 
-def code_classes(
-    coder: Coder, models: np.ndarray, buffer: TileBuffer, plane: int, classes: Classes | None
+def new_classes(arena: Arena, buffer: TileBuffer, plane: int, sizes: np.ndarray) -> Classes:
+    """`sizes` are the number of classes, `own` and `earlier`."""
+    count, own, earlier = sizes[0], sizes[1], sizes[2]
+    classes = Classes(
+        own,
+        earlier,
+        zeros(arena, count, np.int64),
+        zeros(arena, (count, own + plane * earlier), np.int64),
+        zeros(arena, (count, scale_features(plane)), np.int64),
+        zeros(arena, (blocks_along(buffer.height), blocks_along(buffer.width)), np.uint8),
+    )
+    return pin(arena, classes)
+
+
+def write_classes(coder: Coder, models: np.ndarray, plane: int, classes: Classes) -> None:
+    fields = [len(classes.shifts) - 1, classes.own, classes.earlier]
+    code_fields(coder, [LABEL_BITS, OWN_BITS, EARLIER_BITS], fields)
+    _code_classes(coder, models, classes, plane)
+
+
+def read_classes(
+    arena: Arena,
+    coder: Coder,
+    models: np.ndarray,
+    buffer: TileBuffer,
+    plane: int,
+    sizes: np.ndarray,
 ) -> Classes:
-    """Write the classes, or read them where they are None."""
-    fields = classes and [len(classes.shifts) - 1, classes.own, classes.earlier]
-    bits = [LABEL_BITS, taps.OWN_BITS, taps.EARLIER_BITS]
-    last, own, earlier = code_fields(coder, bits, fields)
-    if classes is None:
-        classes = Classes(
-            own,
-            earlier,
-            np.zeros(last + 1, np.int64),
-            np.zeros((last + 1, own + plane * earlier), np.int64),
-            np.zeros((last + 1, taps.scale_features(plane)), np.int64),
-            np.zeros((blocks_along(buffer.height), blocks_along(buffer.width)), np.uint8),
-        )
+    sizes[0] = code_bits(coder, LABEL_BITS, 0) + 1
+    sizes[1] = code_bits(coder, OWN_BITS, 0)
+    sizes[2] = code_bits(coder, EARLIER_BITS, 0)
+    classes = new_classes(arena, buffer, plane, sizes)
     _code_classes(coder, models, classes, plane)
     return classes
 

@@ -8,11 +8,19 @@ from functools import partial
 
 import numpy as np
 
-from fraczip.entropy.coder import Coder, new_reader, write_stream
-from fraczip.methods.interface import LOSSLESS_LAMBDA, DecodeJob, EncodedTile, EncodeJob
+from fraczip.entropy.coder import Coder, write_stream
+from fraczip.methods.interface import LOSSLESS_LAMBDA, EncodedTile, EncodeJob
 from fraczip.methods.predictive import stream
+from fraczip.methods.predictive.residual import prior_distributions
+from fraczip.methods.tile_kernels import TileDecoder
 
-MARGIN = 0
+DECODER = TileDecoder(
+    stream.read_tile,
+    tables=lambda tools: stream.Tables(prior_distributions()),
+    decode_arena=(2 << 20, 5),
+)
+MARGIN, decode_tile, finish = DECODER.margin, DECODER.decode_tile, DECODER.finish
+
 # A step of s leaves a squared error of s² / 12 and saves log2(s) bits a sample, so the best s² is
 # 6 λ / ln 2 for each colour. Such steps would cause heavy banding, so they are kept finer.
 SQUARED_STEP_PER_LAMBDA = 2.0
@@ -45,11 +53,3 @@ def _quantised(plane: np.ndarray, step: float) -> np.ndarray:
     cells = ((values - np.flatnonzero(counts)[0]).clip(0) / step).astype(np.int64)
     means = np.bincount(cells, counts * values) / np.maximum(np.bincount(cells, counts), 1)
     return np.rint(means).astype(plane.dtype)[cells][plane]
-
-
-def decode_tile(data: bytes, job: DecodeJob) -> np.ndarray:
-    return stream.read_tile(new_reader(data), job).planes
-
-
-def finish(planes: np.ndarray, job: DecodeJob) -> np.ndarray:
-    return planes.transpose(1, 2, 0)

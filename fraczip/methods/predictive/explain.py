@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from fraczip.entropy.coder import new_reader, spending
+from fraczip.entropy.coder import spending
 from fraczip.methods.interface import DecodeJob, Explanation
 from fraczip.methods.predictive import contexts, taps
 from fraczip.methods.predictive.buffer import BLOCK, errors_of
-from fraczip.methods.predictive.classes import Classes
-from fraczip.methods.predictive.stream import read_tile
+from fraczip.methods.predictive.classes import Classes, new_classes
+from fraczip.methods.predictive.coder import DECODER
+from fraczip.methods.predictive.stream import take_state
+from fraczip.methods.tile_kernels import as_array
 
 LEGEND = ("horizontal", "vertical", "rising", "falling", "no direction", "not predicted")
 UNDIRECTED, UNPREDICTED = 4, 5
@@ -20,11 +22,13 @@ SHEET_SIDE = 512  # The sheet of errors is at most this many pixels wide and hig
 def explain(data: bytes, job: DecodeJob) -> Explanation:
     regions = np.zeros((job.height, job.width), np.int32)
     kinds = np.full(regions.shape, UNPREDICTED, np.uint8)
-    reader = new_reader(data, contexts.CONTEXTS)
-    tile = read_tile(reader, job)
-    spent, classes = spending(reader, contexts.ELEMENTS), tile.classes[0]
-    if classes is None:
+    numbers = DECODER.tile_job(job)._replace(contexts=contexts.CONTEXTS)
+    arena = DECODER.decode_into(numbers, data, DECODER.new_planes(numbers))
+    tile = take_state(arena, numbers, DECODER.tables(0), as_array(data))
+    spent = spending(tile.coder, contexts.ELEMENTS)
+    if not tile.class_sizes[0, 0]:
         return Explanation(spent, regions, kinds, LEGEND)
+    classes = new_classes(arena, tile.buffer, 0, tile.class_sizes[0])
     y, x = np.ogrid[: job.height, : job.width]
     labels = classes.labels[y // BLOCK, x // BLOCK]
     runs = np.cumsum(np.diff(classes.labels, axis=1, prepend=-1) != 0, dtype=np.int32)

@@ -21,6 +21,7 @@ from fraczip.methods.predictive.buffer import (
 )
 from fraczip.methods.predictive.classes import Classes
 from fraczip.methods.predictive.rounds import AREA, NO_ANCHOR, Pass, Regression, Round, run_rows
+from fraczip.native.arena import HEAP
 
 # A class pays for its weights with about so many blocks, and a weight with so many samples.
 BLOCKS_PER_CLASS, SAMPLES_PER_WEIGHT = 150, 100
@@ -114,19 +115,24 @@ def _new_round(
 ) -> Round:
     """Every class starts with the mean of west and north, moved as the plane before moves."""
     unit = 2.0 ** (FRACTION_BITS - error_shift(maxval))
-    basis = taps.prediction_basis(buffer, plane, own, earlier)
+    basis = taps.prediction_basis(HEAP, buffer, plane, own, earlier)
     prediction = _new_regression(basis, count, 1.0, {0: 1, -1: -1})
     prediction.weights[:, 0] = 0.5
     prediction.weights[:, own : own + 2] = -0.5
     per_unit = 2.0**-taps.SCALE_WEIGHT_BITS / unit
-    scale = _new_regression(taps.scale_basis(buffer, plane), count, per_unit, {})
+    scale = _new_regression(taps.scale_basis(HEAP, buffer, plane), count, per_unit, {})
+    scale.constants[-2] = per_unit * taps.CONSTANT_UNIT  # The last row is the target.
     scale.weights[:, : len(FIRST_SCALE_WEIGHTS)] = FIRST_SCALE_WEIGHTS
     labels, errors = np.zeros(counted.shape[:2], np.uint8), np.zeros(AREA, np.float32)
     return Round(plane, unit, counted, labels, np.zeros(count), errors, prediction, scale)
 
 
-def _new_regression(basis: taps.Basis, count: int, unit: float, target: taps.Feature) -> Regression:
-    rows = [*basis.features, target]
+def _new_regression(
+    basis: taps.Basis, count: int, unit: float, target: dict[int, int]
+) -> Regression:
+    """The target, like each feature here, is the factor of each tap by the tap's offset."""
+    rows = [{basis.offsets[tap]: row[tap] for tap in np.flatnonzero(row)} for row in basis.factors]
+    rows.append(target)
     added = [[offset for offset, factor in row.items() if factor > 0] for row in rows]
     anchors = [next((offset for offset in row if row[offset] < 0), NO_ANCHOR) for row in rows]
     return Regression(
@@ -134,7 +140,7 @@ def _new_regression(basis: taps.Basis, count: int, unit: float, target: taps.Fea
         np.cumsum([0, *map(len, added)]),
         np.array(anchors, np.int64),
         np.array([unit * max(row.values(), default=0) for row in rows], np.float32),
-        np.array([*(unit * basis.factors[:, -1]), 0], np.float32),
+        np.zeros(len(rows), np.float32),
         np.zeros((len(rows), AREA), np.float32),
         np.zeros((count, len(rows) - 1), np.float32),
         np.zeros((count, len(rows), len(rows))),

@@ -13,7 +13,8 @@ import numpy as np
 from fraczip.entropy.binarisation import code_unsigned
 from fraczip.entropy.coder import LAST_CONTEXT, READ, Coder, code_interval, point_in_interval
 from fraczip.methods.predictive.contexts import RESIDUALS
-from fraczip.native import inline
+from fraczip.native import inline, kernel
+from fraczip.native.arena import Arena, copy_into, pin, zeros
 from fraczip.native.simd import as_int, bit_length, bitmask, load, ramp, select, splat, store
 
 LANES = 32
@@ -44,14 +45,20 @@ class Distributions(NamedTuple):
     counts: np.ndarray  # int64 (contexts,)
 
 
-def new_distributions() -> Distributions:
-    counts = np.full((LOG_SCALES, VARIANTS), FIRST_COUNT)
-    counts[:, AT_BOUND:] = 2
-    return Distributions(_priors().copy(), counts.reshape(-1))
+def new_distributions(arena: Arena, priors: np.ndarray) -> Distributions:
+    cumulative, counts = zeros(arena, priors.shape, np.int32), zeros(arena, len(priors), np.int64)
+    return pin(arena, Distributions(cumulative, counts))
+
+
+@kernel
+def start_distributions(tables: Distributions, priors: np.ndarray) -> None:
+    copy_into(tables.cumulative, priors)
+    for context in range(len(priors)):
+        tables.counts[context] = FIRST_COUNT if context % VARIANTS < AT_BOUND else 2
 
 
 @functools.cache
-def _priors() -> np.ndarray:
+def prior_distributions() -> np.ndarray:
     """Return Student's t with five degrees of freedom, at each scale."""
     log_scale, variant, residual = np.ogrid[:LOG_SCALES, :VARIANTS, -ESCAPE : ESCAPE + 1]
     scale = (9 + 2 * (log_scale & 3)) << np.minimum(log_scale >> 2, LAST_WHOLE_OCTAVE)  # In 128ths.
@@ -62,7 +69,7 @@ def _priors() -> np.ndarray:
     ends = np.searchsorted(symbols, np.arange(LANES), "right") - 1
     sums = density.cumsum(axis=2)[..., ends]
     cumulative = (sums * (TOTAL >> EXTRA_BITS) // sums[..., -1:]) << EXTRA_BITS
-    return cumulative.astype(np.int32).reshape(-1, LANES)
+    return np.ascontiguousarray(cumulative, np.int32).reshape(-1, LANES)
 
 
 @inline

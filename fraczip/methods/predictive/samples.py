@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.entropy.coder import LAST_CONTEXT, Coder, code_bit
-from fraczip.methods.predictive import taps
 from fraczip.methods.predictive.buffer import (
     BLOCK,
     FRACTION_BITS,
@@ -33,11 +32,20 @@ from fraczip.methods.predictive.residual import (
     code_residual,
     log_scale_of,
 )
-from fraczip.methods.predictive.taps import SCALE_WEIGHT_BITS, SERIAL, WEIGHT_BITS
+from fraczip.methods.predictive.taps import (
+    CONSTANT_UNIT,
+    SCALE_WEIGHT_BITS,
+    SERIAL,
+    WEIGHT_BITS,
+    WEST_IN_AROUND,
+    Basis,
+    prediction_basis,
+    scale_basis,
+)
 from fraczip.native import inline, kernel
+from fraczip.native.arena import Arena, pin, zeros
 from fraczip.native.simd import as_int, bit_length, cast, load, splat, store
 
-ROWS_PER_CALL = 64
 HALF = 1 << (FRACTION_BITS - 1)
 SCALE_BITS = 6  # `log_scale_of` takes a scale with so many fraction bits.
 FINE_LOG_SCALES = 20  # From this one on, the prediction's fraction is too small to matter.
@@ -62,7 +70,9 @@ class Plane(NamedTuple):
     scale: Filter
 
 
+@kernel
 def code_samples(
+    arena: Arena,
     coder: Coder,
     models: np.ndarray,
     tables: Distributions,
@@ -71,10 +81,10 @@ def code_samples(
     maxval: int,
     classes: Classes,
 ) -> None:
-    filters = _prediction_filter(buffer, number, classes), _scale_filter(buffer, number, classes)
-    plane = Plane(number, maxval, error_shift(maxval), classes.labels, *filters)
-    for y in range(0, buffer.height, ROWS_PER_CALL):
-        _code_rows(coder, models, tables, buffer, plane, y, min(y + ROWS_PER_CALL, buffer.height))
+    prediction = _prediction_filter(arena, buffer, number, classes)
+    scale = _scale_filter(arena, buffer, number, classes)
+    plane = Plane(number, maxval, error_shift(maxval), classes.labels, prediction, scale)
+    _code_rows(coder, models, tables, buffer, pin(arena, plane))
 
 
 @kernel
@@ -90,38 +100,51 @@ def code_raw_samples(coder: Coder, buffer: TileBuffer, number: int, maxval: int)
         extend_row(buffer, start, y)
 
 
-def _prediction_filter(buffer: TileBuffer, number: int, classes: Classes) -> Filter:
-    basis = taps.prediction_basis(buffer, number, classes.own, classes.earlier)
-    weights = (classes.weights << classes.shifts[:, None]) @ basis.factors
-    weights = np.vstack([weights, np.zeros_like(weights[0])])
-    if number and classes.earlier > taps.AROUND.index(taps.WEST):
+def _prediction_filter(arena: Arena, buffer: TileBuffer, number: int, classes: Classes) -> Filter:
+    basis = prediction_basis(arena, buffer, number, classes.own, classes.earlier)
+    count = len(classes.shifts)
+    filter_ = _new_filter(arena, basis, count)
+    for label in range(count):
+        for feature in range(len(basis.factors)):
+            weight = classes.weights[label, feature] << classes.shifts[label]
+            _add_feature(filter_, label, basis.factors[feature], weight)
+    if number and classes.earlier > WEST_IN_AROUND:
         # The first row follows the step from the west that the plane before has made.
-        weights[-1] = -basis.factors[classes.own + taps.AROUND.index(taps.WEST)] << WEIGHT_BITS
-    weights[:, 0] += 1 << WEIGHT_BITS
-    weights[:, -1] = 1 << (WEIGHT_BITS - FRACTION_BITS - 1)
-    return Filter(basis.offsets, weights.astype(np.int32), np.zeros(BLOCK, np.int32))
+        step = basis.factors[classes.own + WEST_IN_AROUND]
+        _add_feature(filter_, count, step, -1 << WEIGHT_BITS)
+    for label in range(count + 1):
+        filter_.weights[label, 0] += 1 << WEIGHT_BITS
+        filter_.weights[label, len(basis.offsets)] = 1 << (WEIGHT_BITS - FRACTION_BITS - 1)
+    return filter_
 
 
-def _scale_filter(buffer: TileBuffer, number: int, classes: Classes) -> Filter:
-    basis = taps.scale_basis(buffer, number)
-    weights = classes.scale_weights @ basis.factors
-    weights = np.vstack([weights, np.zeros_like(weights[0])])
-    weights[-1, :SERIAL] = (1 << SCALE_WEIGHT_BITS) // SERIAL
-    return Filter(basis.offsets, weights.astype(np.int32), np.zeros(BLOCK, np.int32))
+def _scale_filter(arena: Arena, buffer: TileBuffer, number: int, classes: Classes) -> Filter:
+    basis, weights = scale_basis(arena, buffer, number), classes.scale_weights
+    filter_, constant = _new_filter(arena, basis, len(weights)), len(basis.factors) - 1
+    for label in range(len(weights)):
+        for feature in range(constant):
+            _add_feature(filter_, label, basis.factors[feature], weights[label, feature])
+        filter_.weights[label, len(basis.offsets)] = weights[label, constant] * CONSTANT_UNIT
+    for tap in range(SERIAL):
+        filter_.weights[len(weights), tap] = (1 << SCALE_WEIGHT_BITS) // SERIAL
+    return filter_
 
 
-@kernel
+def _new_filter(arena: Arena, basis: Basis, classes: int) -> Filter:
+    weights = zeros(arena, (classes + 1, len(basis.offsets) + 1), np.int32)
+    return pin(arena, Filter(basis.offsets, weights, zeros(arena, BLOCK, np.int32)))
+
+
+def _add_feature(filter_: Filter, label: int, factors: np.ndarray, weight: int) -> None:
+    for tap in range(len(filter_.offsets)):
+        filter_.weights[label, tap] += weight * factors[tap]
+
+
 def _code_rows(
-    coder: Coder,
-    models: np.ndarray,
-    tables: Distributions,
-    buffer: TileBuffer,
-    plane: Plane,
-    first: int,
-    end: int,
+    coder: Coder, models: np.ndarray, tables: Distributions, buffer: TileBuffer, plane: Plane
 ) -> None:
     cells = buffer.cells
-    for y in range(first, end):
+    for y in range(buffer.height):
         start = position(buffer, plane.number, y, 0)
         samples, errors = _serial(cells, start), _serial(cells, start + buffer.to_errors)
         for left in range(0, buffer.width, BLOCK):

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraczip.entropy.coder import POSITION, Coder, new_models
+from fraczip.entropy.binarisation import code_bits
+from fraczip.entropy.coder import POSITION, Coder, new_models, take_models, take_reader
 from fraczip.entropy.fields import code_fields
-from fraczip.methods.interface import DecodeJob
-from fraczip.methods.predictive import contexts
 from fraczip.methods.predictive.buffer import (
     TileBuffer,
     extend_plane,
@@ -16,31 +15,49 @@ from fraczip.methods.predictive.buffer import (
     position,
     shifted,
 )
-from fraczip.methods.predictive.classes import Classes, code_classes
-from fraczip.methods.predictive.residual import new_distributions
+from fraczip.methods.predictive.classes import Classes, read_classes, write_classes
+from fraczip.methods.predictive.contexts import CONTEXTS
+from fraczip.methods.predictive.residual import (
+    Distributions,
+    new_distributions,
+    prior_distributions,
+    start_distributions,
+)
 from fraczip.methods.predictive.samples import code_raw_samples, code_samples
-from fraczip.methods.predictive.values import Values, code_values, find_values
+from fraczip.methods.predictive.values import Values, find_values, read_values, write_values
+from fraczip.methods.tile_kernels import TileJob
+from fraczip.native import kernel
+from fraczip.native.arena import HEAP, Arena, pin, zeros
 
-CHANNELS = {1: (0,), 3: (1, 0, 2)}  # Green comes first, as it predicts the others best.
+CHANNELS = (1, 0, 2)  # Green comes first, as it predicts the others best.
+FILTER_ARENA = 1 << 18  # Enough for one plane's filters.
 
 Fit = Callable[[TileBuffer, int, int], Classes]  # Of a buffer, a plane's number and its maxval.
 
 
-class DecodedTile(NamedTuple):
-    planes: np.ndarray  # (colours, height, width), in the picture's order and type.
-    classes: list[Classes | None]  # In the stream's order. A constant or raw plane has none.
+class Tables(NamedTuple):
+    distributions: np.ndarray
+
+
+class TileState(NamedTuple):
+    coder: Coder
+    models: np.ndarray
+    distributions: Distributions
     buffer: TileBuffer
+    samples: np.ndarray  # The sample for each index, in the current plane.
+    class_sizes: np.ndarray  # By plane, for `new_classes`. A constant or raw plane has no class.
 
 
 def write_tile(coder: Coder, pixels: np.ndarray, fit: Fit, raw: Set[int]) -> set[int]:
     """Write the planes numbered in `raw` uncompressed. Return the numbers of those other planes
     that came out larger than they would raw."""
     (height, width, colours), depth = pixels.shape, 8 * pixels.itemsize
-    buffer, models = new_buffer(height, width, colours), new_models(contexts.CONTEXTS)
-    tables, grown = new_distributions(), set()
-    planes = [pixels[..., channel] for channel in CHANNELS[colours]]
+    buffer, models = new_buffer(HEAP, height, width, colours), new_models(CONTEXTS)
+    tables, grown = new_distributions(HEAP, prior_distributions()), set()
+    start_distributions(tables, prior_distributions())
+    planes = [pixels[..., _channel(number, colours)] for number in range(colours)]
     for number, values in enumerate(find_values(planes, depth)):
-        code_values(coder, models, depth, values)
+        write_values(coder, models, depth, values)
         if not values.maxval:
             continue
         shifted(buffer, number)[:] = _indices(values, depth)[planes[number]]
@@ -49,28 +66,50 @@ def write_tile(coder: Coder, pixels: np.ndarray, fit: Fit, raw: Set[int]) -> set
             continue
         start = coder.state[POSITION]
         extend_plane(buffer, position(buffer, number, 0, 0))
-        classes = code_classes(coder, models, buffer, number, fit(buffer, number, values.maxval))
-        code_samples(coder, models, tables, buffer, number, values.maxval, classes)
+        classes, arena = fit(buffer, number, values.maxval), zeros(HEAP, FILTER_ARENA, np.uint8)
+        write_classes(coder, models, number, classes)
+        code_samples(arena, coder, models, tables, buffer, number, values.maxval, classes)
         if 8 * (coder.state[POSITION] - start) > height * width * values.maxval.bit_length():
             grown.add(number)
     return grown
 
 
-def read_tile(reader: Coder, job: DecodeJob) -> DecodedTile:
-    buffer, models = new_buffer(job.height, job.width, job.colours), new_models(contexts.CONTEXTS)
-    tables = new_distributions()
-    planes = np.empty((job.colours, job.height, job.width), f"u{job.depth // 8}")
-    all_classes = []
-    for number, channel in enumerate(CHANNELS[job.colours]):
-        values, classes = code_values(reader, models, job.depth, None), None
-        if values.maxval and code_fields(reader, [1], None)[0]:
-            code_raw_samples(reader, buffer, number, values.maxval)
-        elif values.maxval:
-            classes = code_classes(reader, models, buffer, number, None)
-            code_samples(reader, models, tables, buffer, number, values.maxval, classes)
-        planes[channel] = values.samples(job.depth).astype(planes.dtype)[shifted(buffer, number)]
-        all_classes.append(classes)
-    return DecodedTile(planes, all_classes, buffer)
+def take_state(arena: Arena, job: TileJob, tables: Tables, data: np.ndarray) -> TileState:
+    state = TileState(
+        take_reader(arena, data, job.contexts),
+        take_models(arena, CONTEXTS),
+        new_distributions(arena, tables.distributions),
+        new_buffer(arena, job.height, job.width, job.colours),
+        zeros(arena, 1 << job.depth, np.int64),
+        zeros(arena, (job.colours, 3), np.int64),
+    )
+    return pin(arena, state)
+
+
+@kernel
+def read_tile(
+    arena: Arena, job: TileJob, tables: Tables, data: np.ndarray, planes: np.ndarray, rows: int
+) -> int:
+    state = take_state(arena, job, tables, data)
+    coder, models, buffer = state.coder, state.models, state.buffer
+    start_distributions(state.distributions, tables.distributions)
+    for number in range(job.colours):
+        maxval = read_values(coder, models, job.depth, state.samples)
+        if maxval and code_bits(coder, 1, 0):
+            code_raw_samples(coder, buffer, number, maxval)
+        elif maxval:
+            classes = read_classes(arena, coder, models, buffer, number, state.class_sizes[number])
+            code_samples(arena, coder, models, state.distributions, buffer, number, maxval, classes)
+        plane = planes[_channel(number, job.colours)]
+        for y in range(job.height):
+            start = position(buffer, number, y, 0)
+            for x in range(job.width):
+                plane[y, x] = state.samples[buffer.cells[start + x]]
+    return job.height
+
+
+def _channel(number: int, colours: int) -> int:
+    return CHANNELS[number] if colours > 1 else 0
 
 
 def _indices(values: Values, depth: int) -> np.ndarray:

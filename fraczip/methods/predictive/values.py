@@ -4,17 +4,19 @@ Samples of fewer bits that were shifted up or stretched are brought back to thei
 left is a range, or a table where its values are sparse. The coder sees only their indices.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from fraczip.entropy.binarisation import UNSIGNED_CONTEXTS, code_unsigned
+from fraczip.entropy.binarisation import UNSIGNED_CONTEXTS, code_bits, code_unsigned
 from fraczip.entropy.coder import Coder
 from fraczip.entropy.fields import code_fields
-from fraczip.errors import DAMAGED_BODY, FormatError
 from fraczip.methods.predictive.contexts import GAP_SIZES, GAPS
 from fraczip.native import kernel
+from fraczip.native.arena import require, view
 from fraczip.native.simd import bit_length
+
+Samples = TypeVar("Samples", int, np.ndarray)
 
 SHIFTED, ROUNDED, TRUNCATED, REPLICATED = WIDENINGS = range(4)
 # A table spaces the values unevenly, which hurts prediction. So it has to save this many bits a
@@ -36,14 +38,15 @@ class Values(NamedTuple):
         return widen(self.used, self.bits, self.widening, depth)
 
 
-def widen(values: np.ndarray, bits: int, widening: int, depth: int) -> np.ndarray:
+def widen(values: Samples, bits: int, widening: int, depth: int) -> Samples:
     narrow, wide = (1 << bits) - 1, (1 << depth) - 1
     if widening == SHIFTED:
         return values << (depth - bits)
     if widening == REPLICATED:
-        return sum(
-            ((values << depth) >> shift for shift in range(bits, depth + bits, bits)), 0 * values
-        )
+        result = 0 * values
+        for shift in range(bits, depth + bits, bits):
+            result += (values << depth) >> shift
+        return result
     return (values * wide + (narrow // 2 if widening == ROUNDED else 0)) // narrow
 
 
@@ -76,19 +79,27 @@ def _worth_listing(counts: np.ndarray) -> np.ndarray:
     return used
 
 
-def code_values(coder: Coder, models: np.ndarray, depth: int, values: Values | None) -> Values:
-    """Write the values, or read them where they are None."""
-    fields = None
-    if values is not None:
-        is_table = int(values.used[-1] - values.used[0] > values.maxval)
-        fields = [values.bits - 1, values.widening, is_table, int(values.used[0]), values.maxval]
-    bits, widening, is_table, low, maxval = code_fields(coder, [4, 2, 1, depth, depth], fields)
-    used = np.arange(low, low + maxval + 1) if values is None else values.used
+def write_values(coder: Coder, models: np.ndarray, depth: int, values: Values) -> None:
+    is_table = int(values.used[-1] - values.used[0] > values.maxval)
+    fields = [values.bits - 1, values.widening, is_table, int(values.used[0]), values.maxval]
+    code_fields(coder, [4, 2, 1, depth, depth], fields)
     if is_table:
-        _code_gaps(coder, models, used)
-    if bits >= depth or used[-1] >> (bits + 1):
-        raise FormatError(DAMAGED_BODY)
-    return Values(bits + 1, widening, used)
+        _code_gaps(coder, models, values.used)
+
+
+def read_values(coder: Coder, models: np.ndarray, depth: int, samples: np.ndarray) -> int:
+    """Store the sample for each index in `samples`, and return the highest index."""
+    bits, widening = code_bits(coder, 4, 0) + 1, code_bits(coder, 2, 0)
+    is_table = code_bits(coder, 1, 0)
+    low, maxval = code_bits(coder, depth, 0), code_bits(coder, depth, 0)
+    for index in range(maxval + 1):
+        samples[index] = low + index
+    if is_table:
+        _code_gaps(coder, models, view(samples, 0, maxval + 1))
+    require(bits <= depth and not samples[maxval] >> bits)
+    for index in range(maxval + 1):
+        samples[index] = widen(samples[index], bits, widening, depth)
+    return maxval
 
 
 @kernel

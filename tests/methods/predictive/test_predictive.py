@@ -13,6 +13,7 @@ from fraczip.methods import METHODS
 from fraczip.methods.interface import DecodeJob
 from fraczip.methods.predictive import explain, fit, rounds, taps
 from fraczip.methods.predictive.buffer import extend_plane, new_buffer, position, shifted
+from fraczip.native.arena import HEAP
 
 
 def exact(pixels, **options):
@@ -117,7 +118,7 @@ def test_values_beyond_the_depth_are_refused(fields):
 
 
 def test_a_round_sums_the_normal_equations_as_numpy_does():
-    pixels, buffer = photo(24, 32, 3), new_buffer(24, 32, 2)
+    pixels, buffer = photo(24, 32, 3), new_buffer(HEAP, 24, 32, 2)
     for plane in range(2):
         shifted(buffer, plane)[:] = pixels[..., plane]
         extend_plane(buffer, position(buffer, plane, 0, 0))
