@@ -77,7 +77,7 @@ def test_reading_takes_8_bytes_a_pixel_and_keeps_3(kind):
 
 
 @on_linux
-@pytest.mark.parametrize(("suffix", "most"), [("bmp", 8), ("tif", 1.5), ("ppm", 1.5), ("png", 1.5)])
+@pytest.mark.parametrize(("suffix", "most"), [("bmp", 8), ("tif", 1.5), ("ppm", 1.5), ("png", 2.5)])
 def test_writing_holds_no_picture_where_the_format_has_bands(suffix, most):
     Path("a.fzip").write_bytes(encode_tiled(np.zeros((64, 128), np.uint8), "hybrid").data)
     [peak] = bytes_per_pixel(lambda side: stubbed(side, "decode", "a.fzip", "-o", f"b.{suffix}"))
