@@ -105,18 +105,13 @@ def decode(
 
     Raises FormatError for bytes that are not a whole file, and UsageError for a wrong argument.
     """
-    from fraczip.codec import decoder
+    from fraczip.codec.viewing import Viewing, page_number
+    from fraczip.files.reading import decode_pixels
+    from fraczip.format.container import File
+    from fraczip.format.source import checked_bytes
 
-    return decoder.decode(
-        data,
-        page=page,
-        scale=scale,
-        iterations=iterations,
-        raw=raw,
-        upscaler=upscaler,
-        crop=crop,
-        max_pixels=max_pixels,
-    )
+    viewing = Viewing(scale, iterations, None, raw, upscaler, crop, None, max_pixels).checked()
+    return decode_pixels(File(checked_bytes(data)), page_number(page), viewing)
 
 
 def info(data: bytes) -> dict[str, Any]:
@@ -135,8 +130,8 @@ def info(data: bytes) -> dict[str, Any]:
 def encode_file(source: _Path, target: _Path, **options: Any) -> dict[str, Any]:
     """Do what `fraczip encode` does for one file, and return its JSON record. It overwrites.
 
-    The options are those of `encode`, and `keep_metadata`, `input_range`, `page`, `max_side`,
-    `max_pixels`, `strict`, `preserve_time` and `skip_existing`.
+    The options are those of `encode`, and `archive`, `keep_metadata`, `input_range`, `page`,
+    `max_side`, `max_pixels`, `strict`, `preserve_time` and `skip_existing`.
     """
     from fraczip.files import api
 

@@ -11,14 +11,16 @@ from typing import IO, Any, BinaryIO, cast
 from imageio.config import FileExtension, known_extensions
 from PIL import Image, ImageFile
 
+from fraczip.archive.header import header_of
 from fraczip.codec.viewing import Viewing
 from fraczip.errors import FileError, FraczipError
-from fraczip.files import api
+from fraczip.files import api, packed
 from fraczip.files.conversion import Progress
 from fraczip.files.encoding import encode_pages, make_encoding
 from fraczip.format import container
 from fraczip.format.limits import MAX_PIXELS, padded_pixels
 from fraczip.format.metadata import Metadata, from_chunks
+from fraczip.format.page import Page
 from fraczip.images.picture import Picture
 
 __all__: list[str] = []
@@ -45,8 +47,10 @@ class _ImageFile(ImageFile.ImageFile):
         assert self.fp
         with _as_file_error():
             self._file = container.File(self.fp.read())
-        self._fp, self._close_exclusive_fp_after_loading = self.fp, self._file.page_count == 1
-        self.n_frames, self.is_animated = self._file.page_count, self._file.page_count > 1
+            self._archive = header_of(self._file)
+        self.n_frames = self._archive.shape.pages if self._archive else self._file.page_count
+        self.is_animated = self.n_frames > 1
+        self._fp, self._close_exclusive_fp_after_loading = self.fp, not self.is_animated
         self._show(0)
 
     def seek(self, frame: int) -> None:
@@ -60,25 +64,38 @@ class _ImageFile(ImageFile.ImageFile):
 
     def _show(self, number: int) -> None:
         with _as_file_error():
-            page = self._file.page(number)
-            self.info = _to_info(from_chunks(page.chunks), page.colours)
-        self._number, self._size = number, (page.width, page.height)
-        self._mode = _DEEP_GREY if (page.depth, page.channels) == (16, 1) else _MODES[page.channels]
-        self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, (page,))]
+            if self._archive:  # Only its original tells its metadata, so it is decoded at once.
+                Image._decompression_bomb_check(self._archive.shape[:2])
+                with packed.open_original(self._file, self._archive, None) as pages:
+                    pixels, metadata, notices = pages.read_page(number)
+                api.warn_of(notices)
+                height, width, channels = (*pixels.shape, 1)[:3]
+                depth, decode = 8 * pixels.itemsize, lambda: pixels
+            else:
+                page = self._file.page(number)
+                width, height, channels, depth = page.width, page.height, page.channels, page.depth
+                metadata, decode = from_chunks(page.chunks), partial(_decode, page)
+        self.info = _to_info(metadata, 1 if channels < 3 else 3)
+        self._number, self._size = number, (width, height)
+        self._mode = _DEEP_GREY if (depth, channels) == (16, 1) else _MODES[channels]
+        self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, (decode,))]
+
+
+def _decode(page: Page) -> Any:
+    from fraczip.codec import decoder
+
+    # Image.open has applied Pillow's limit, which is the one that its callers set.
+    return decoder.decode_page(page, Viewing(max_pixels=padded_pixels(page.width, page.height)))
 
 
 class _Decoder(ImageFile.PyDecoder):
     _pulls_fd = True
 
     def decode(self, buffer: Any) -> tuple[int, int]:
-        from fraczip.codec import decoder
         from fraczip.images.depth import rescale
 
-        page = self.args[0]
         with _as_file_error():
-            # Image.open has applied Pillow's limit, which is the one that its callers set.
-            viewing = Viewing(max_pixels=padded_pixels(page.width, page.height))
-            pixels = decoder.decode_page(page, viewing)
+            pixels = self.args[0]()
         if self.mode == _DEEP_GREY:
             pixels = pixels.astype("<u2", copy=False).view("u1")
         elif pixels.itemsize == 2:
@@ -87,7 +104,7 @@ class _Decoder(ImageFile.PyDecoder):
             )
             warnings.warn(message, stacklevel=1)
             pixels = rescale(pixels, 65535, 255)
-        self.set_as_raw(pixels.reshape(-1).data)  # type: ignore[arg-type]
+        self.set_as_raw(pixels.reshape(-1).data)
         return -1, 0
 
 

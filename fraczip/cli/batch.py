@@ -63,7 +63,7 @@ class _Outcome(NamedTuple):
 
 class _Totals:
     def __init__(self) -> None:
-        self.done = self.salvaged = self.skipped = self.failed = self.status = 0
+        self.done = self.stored = self.salvaged = self.skipped = self.failed = self.status = 0
         self.bytes_read = self.bytes_written = 0
         self.passed_over = Counter[str]()
 
@@ -76,6 +76,7 @@ class _Totals:
             self.status = max(self.status, 1)
         elif outcome.converted:
             self.done += 1
+            self.stored += outcome.converted.record.get("method") == "stored"
             self.bytes_read += outcome.converted.bytes_read
             self.bytes_written += outcome.converted.bytes_written
         else:
@@ -88,6 +89,7 @@ class _Totals:
         parts = [
             f"{terminal.count_text(self.done, 'file')} written",
             f"{before} -> {after} ({change})",
+            f"{self.stored:,} only stored" if self.stored else "",
             f"{self.salvaged:,} salvaged in part" if self.salvaged else "",
             f"{self.skipped:,} skipped" if self.skipped else "",
             self._passed_over_text(),
@@ -162,7 +164,7 @@ def _local_or_remote(
 
     with contextlib.closing(Cluster(settings.scheduler)) as cluster:
         threads.set_limit(settings.jobs or cluster.useful_jobs())  # Each only waits for a worker.
-        yield cluster.remote(convert, kind.recognises)
+        yield cluster.remote(convert, lambda head: kind.takes_any or kind.recognises(head))
 
 
 def _outcomes(

@@ -18,7 +18,7 @@ from fraczip.cli import terminal
 from fraczip.cli.terminal import Failure
 from fraczip.errors import BatchError, FraczipError, UsageError
 from fraczip.files.conversion import Converted, Converter, Progress
-from fraczip.images.formats import HEAD_BYTES
+from fraczip.images.formats import HEAD_BYTES, suffix_of
 
 CONNECT_SECONDS = 8
 NO_WORKERS_SECONDS = 60  # This is long enough for a worker that died to be started again.
@@ -73,7 +73,7 @@ class Cluster:
                 return convert(io.BytesIO(head), target, progress)
             progress.stage("on the cluster")
             with self.budget.borrow(os.fstat(stream.fileno()).st_size):
-                result = self._run(convert, head + stream.read())
+                result = self._run(convert, head + stream.read(), suffix_of(str(stream.name)))
             if isinstance(result, Failure):
                 raise (UsageError if result.status == 2 else FraczipError)(result.cause)
             target.write(result[1])
@@ -81,12 +81,14 @@ class Cluster:
 
         return convert_remotely
 
-    def _run(self, convert: Converter, data: bytes) -> tuple[Converted, bytes] | Failure:
+    def _run(
+        self, convert: Converter, data: bytes, suffix: str
+    ) -> tuple[Converted, bytes] | Failure:
         from distributed import KilledWorker
 
         try:
             # As an argument the data stays with the scheduler, which can give it to another worker.
-            future = self.client.submit(_work, __version__, convert, data, pure=False)
+            future = self.client.submit(_work, __version__, convert, data, suffix, pure=False)
             return self._wait_for(future)
         except KilledWorker:
             cause = "every worker that took it died, perhaps for lack of memory"
@@ -219,7 +221,9 @@ def _incompatible(address: str, mismatch: str) -> BatchError:
     )
 
 
-def _work(version: str, convert: Converter, data: bytes) -> tuple[Converted, bytes] | Failure:
+def _work(
+    version: str, convert: Converter, data: bytes, suffix: str
+) -> tuple[Converted, bytes] | Failure:
     """This runs on a worker."""
     if version != __version__:
         return Failure(f"a worker has fraczip {__version__}; install {version} there")
@@ -230,7 +234,8 @@ def _work(version: str, convert: Converter, data: bytes) -> tuple[Converted, byt
     terminal.silence_library_logs()
     try:
         with threads.sharing(min(get_worker().state.nthreads, threads.available())):
-            output = io.BytesIO()
-            return convert(io.BytesIO(data), output, Progress()), output.getvalue()
+            source, output = io.BytesIO(data), io.BytesIO()
+            source.name = f"input.{suffix}"  # An archive records a suffix that misleads.
+            return convert(source, output, Progress()), output.getvalue()
     except Exception as error:
         return Failure.of(error)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import click
 from fraczip.cli import shared_options, terminal
 from fraczip.errors import FraczipError, UsageError
 from fraczip.files import paths
-from fraczip.images.formats import WRITABLE
+from fraczip.images.formats import WRITABLE, suffix_of
 
 if TYPE_CHECKING:
     import numpy as np
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from fraczip.cli.batch import BatchSettings
     from fraczip.cli.plan import FileKind
     from fraczip.files.conversion import Converted
+    from fraczip.files.decoding import Decoding
 
 
 @click.command(
@@ -82,9 +84,10 @@ def decode(suffix: str | None, start: str | None, **options: Any) -> int:
     from fraczip.files.reading import is_fzip
 
     settings = batch.take_settings(options)
-    suffix = suffix or paths.output_suffix(settings.output or "")
-    decoding = make_decoding(suffix, measure=settings.as_json, **options)
-    kind = FileKind(is_fzip, {FZIP}, suffix, other_inputs=() if start is None else (start,))
+    asked = suffix or paths.asked_suffix(settings.output or "")
+    decoding = make_decoding(asked, measure=settings.as_json, **options)
+    others, name_output = () if start is None else (start,), partial(_original_name, decoding)
+    kind = FileKind(is_fzip, {FZIP}, decoding.suffix, others, name_output=name_output)
     if start is not None:
         try:
             first = _read_start(start, settings, kind, decoding.viewing.max_pixels)
@@ -93,7 +96,24 @@ def decode(suffix: str | None, start: str | None, **options: Any) -> int:
             terminal.report_failure(start, failure, {"input": start} if settings.as_json else None)
             return failure.status
         decoding = decoding._replace(viewing=decoding.viewing._replace(start=first))
-    return batch.run(settings, kind, partial(decode_stream, decoding), partial(_summary, suffix))
+    return batch.run(
+        settings, kind, partial(decode_stream, decoding), partial(_summary, decoding.suffix)
+    )
+
+
+def _original_name(decoding: Decoding, source: str, path: str) -> str | None:
+    """Name what an archive restores: without `.fzip`, and with a suffix if that leaves none."""
+    from fraczip.archive.header import MAX_HEADER_BYTES, peek_header
+
+    header = None
+    with contextlib.suppress(OSError):  # The job will report it.
+        if os.path.isfile(source):
+            with open(source, "rb") as file:
+                header = peek_header(file.read(MAX_HEADER_BYTES))
+    if not (header and decoding.restores(header)):
+        return None
+    stem = os.path.splitext(path)[0]
+    return stem if suffix_of(stem) or not header.suffix else f"{stem}.{header.suffix}"
 
 
 def _read_start(
@@ -118,6 +138,10 @@ def _summary(suffix: str, converted: Converted) -> str:
     from fraczip.files.conversion import size_text
 
     record = converted.record
+    if "restored" in record:
+        return (
+            f"the original{', in part' if converted.damage else ''}, {size_text(record['bytes'])}"
+        )
     text = f"{record['width']}x{record['height']} {WRITABLE[suffix].name}"
     if converted.is_animation:
         text += " animation"

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         "fraczip encode photo.jpg --size 20k -o small.fzip",
         "fraczip encode scan.png -m quadtree --paper -p tolerance=8",
         "fraczip encode scan.tiff --lossless",
+        "fraczip encode -r photos/ -o packed/ --archive  # a.jpg becomes a.jpg.fzip",
         "fraczip encode -r shoot/ -o packed/ --psnr 38",
     )
 )
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 )
 @shared_options.target_options
 @shared_options.lossless_option
+@click.option("--archive", is_flag=True, help="Keep the file itself: decode gives the same bytes.")
 @shared_options.tune_option
 @click.option(
     "-e", "--effort", type=int, default=5, metavar="1..9", help="More is slower (default 5)."
@@ -50,8 +52,8 @@ if TYPE_CHECKING:
 def encode(params: tuple[str, ...], **options: Any) -> int:
     """Compress images to .fzip files.
 
-    Give at most one target: -q, --size, --bpp, --ratio, --psnr, --ssimulacra2 or --lossless.
-    An INPUT of - is stdin.
+    Give at most one target: -q, --size, --bpp, --ratio, --psnr, --ssimulacra2, --lossless or
+    --archive. An INPUT of - is stdin.
     """
     from fraczip.cli import batch
     from fraczip.cli.plan import FileKind
@@ -67,6 +69,8 @@ def encode(params: tuple[str, ...], **options: Any) -> int:
     )
     settings = settings._replace(strict=encoding.strict)
     kind = FileKind(identify, IMAGE_SUFFIXES, FZIP)
+    if encoding.archive:
+        kind = kind._replace(takes_any=True, name_output=lambda source, path: f"{path}.{FZIP}")
     return batch.run(settings, kind, partial(encode_stream, encoding), _summary)
 
 
@@ -74,6 +78,11 @@ def _summary(converted: Converted) -> str:
     from fraczip.files.conversion import size_text
 
     record = converted.record
+    if before := record.get("original_bytes"):
+        how = "only stored" if record["method"] == "stored" else record["method"]
+        return (
+            f"{size_text(record['bytes'])}, {record['bytes'] / before:.1%} of the original ({how})"
+        )
     fidelity = terminal.psnr_text(record["psnr"])
     if "ssimulacra2" in record:
         fidelity += f", SSIMULACRA 2 {record['ssimulacra2']:.2f}"

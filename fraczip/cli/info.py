@@ -132,7 +132,10 @@ def _describe(
             _check_output(name, output)
         if draw and suffix_of(draw) != _SVG and paths.names_another_format(draw):
             raise UsageError(f"--draw cannot write .{suffix_of(draw)}; name a file such as a.png")
-        record |= _count_maps(file.page(number), max_pixels)
+        if file.page_count:
+            record |= _count_maps(file.page(number), max_pixels)
+        elif draw or code:
+            raise FraczipError("it holds another format's bytes, and no blocks or code of ours")
         if verify:
             verify_file(file, max_pixels)
             record["verified"] = True
@@ -213,21 +216,27 @@ def _maps_text(counts: list[int]) -> str:
 
 
 def _print(record: dict[str, Any]) -> None:
-    size = "{bytes:,} bytes, {bpp:.3f} bpp, {ratio:.1f}:1".format_map(record)
+    size, picture, original = f"{record['bytes']:,} bytes", "", ""
+    if record["width"]:  # An archive may hold a file that fraczip cannot show.
+        size += ", {bpp:.3f} bpp, {ratio:.1f}:1".format_map(record)
+        picture = f"{record['width']}x{record['height']}, {_CHANNELS.get(record['channels'])}"
+    if "original_bytes" in record:
+        original = f"{record['original_bytes']:,} bytes {record['original_format'].upper()}"
+    tiles = f", {terminal.count_text(record['tiles'], 'tile')}" if record["tiles"] else ""
     lines = {
-        "picture": f"{record['width']}x{record['height']}, {_CHANNELS[record['channels']]}",
+        "picture": picture,
+        "archive of": original.rstrip(),
         "pages": f"{record['pages']:,}" if record["pages"] > 1 else "",
         "size": size,
         "method": record["method"],
-        "tuning": record["tune"],
+        "tuning": record["tune"] if tiles else "",
         "parameters": " ".join(f"{key}={value}" for key, value in record["params"].items()),
         "maps": _maps_text(record.get("maps_by_plane", [])),
         "paper code": f"{record['paper_bytes']:,} bytes" if "paper_bytes" in record else "",
         "metadata": ", ".join(record["metadata"]),
         "date": record.get("date", "").replace("T", " "),
         "caption": record.get("caption", ""),
-        "format": f"version {record['format_version']}, "
-        + terminal.count_text(record["tiles"], "tile"),
+        "format": f"version {record['format_version']}{tiles}",
         "verified": "it decodes" if "verified" in record else "",
         "code": record.get("code", ""),
         "drawing": record.get("drawing", ""),

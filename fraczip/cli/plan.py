@@ -21,7 +21,7 @@ from fraczip.images.formats import (
 # Why a file in a folder is passed over.
 CAMERA_RAW, FOLDER_LINK, OTHER_FILE = "camera RAW", "linked folder", "other"
 
-_RAW_REFUSAL = "it is a camera RAW file, which fraczip cannot read; -r passes over those"
+_RAW_REFUSAL = "it is a camera RAW file, which only --archive takes; -r passes over those"
 
 
 class FileKind(NamedTuple):
@@ -31,6 +31,9 @@ class FileKind(NamedTuple):
     input_suffixes: Collection[str]
     output_suffix: str
     other_inputs: tuple[str, ...] = ()  # These files show in every output, as --start does.
+    takes_any: bool = False  # It takes camera RAW from a folder too, and any file that is named.
+    # From an input, and its path in the output's folder, to a name that overrides the usual one.
+    name_output: Callable[[str, str], str | None] = lambda source, path: None
 
 
 class FileJob(NamedTuple):
@@ -68,7 +71,8 @@ def plan(
             jobs.append(FileJob(found.source, output or STDIO, derived=False))
         else:
             path = os.path.join(folder, relative) if folder else found.source
-            jobs.append(found._replace(output=f"{os.path.splitext(path)[0]}.{kind.output_suffix}"))
+            usual = f"{os.path.splitext(path)[0]}.{kind.output_suffix}"
+            jobs.append(found._replace(output=kind.name_output(found.source, path) or usual))
     return _protect_inputs(_refuse_collisions(jobs))
 
 
@@ -134,7 +138,7 @@ def _why_unwanted(path: str, kind: FileKind) -> str:
             if kind.recognises(head) and identify(head) != "TIFF":  # Most RAW files are TIFFs.
                 return ""
             if suffix_of(path) in RAW_SUFFIXES or is_camera_raw(file):
-                return CAMERA_RAW
+                return "" if kind.takes_any else CAMERA_RAW
             return "" if named_so or kind.recognises(head) else OTHER_FILE
     except OSError:
         return "" if named_so else OTHER_FILE

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fraczip.codec.tiles import View, alpha_tiles, colour_tiles, job_for
-from fraczip.codec.viewing import MAPS, Viewing, page_number, shrunk_size
+from fraczip.codec.viewing import MAPS, Viewing, page_number, scaled_size, shrunk_size
 from fraczip.dsp.colour import UNIT
 from fraczip.dsp.distortion import squared_difference
 from fraczip.errors import FraczipError
@@ -119,16 +119,29 @@ def is_smoothed(page: Page, iterations: int, max_pixels: int | None = None) -> b
     return not np.array_equal(smoothed, raw)
 
 
-def scaled_size(page: Page, scale: float) -> tuple[int, int]:
-    width, height = (max(1, math.floor(n * scale + 0.5)) for n in (page.width, page.height))
-    return width, height
+def viewed(pixels: np.ndarray, viewing: Viewing) -> np.ndarray:
+    """Scale, crop and shrink pixels that come from no method of ours."""
+    for name, default in {"iterations": None, "start": None, "raw": False}.items():
+        if getattr(viewing, name) is not default:
+            raise FraczipError(f"it holds no fractal code; leave out `{name}`")
+    if viewing.upscaler == MAPS:
+        raise FraczipError("it has no maps to enlarge with; leave out `upscaler`")
+    plan = _plan_without_zoom(pixels.shape[1], pixels.shape[0], viewing)
+    result = _scaled(np.atleast_3d(pixels), plan.scaled, True, None)[plan.window.region]
+    result = np.ascontiguousarray(_scaled(result, Tile(0, 0, *plan.size[::-1]), False, None))
+    return result[..., 0] if pixels.ndim == 2 else result
 
 
 def _plan(page: Page, viewing: Viewing) -> _Plan:
-    width, height = scaled_size(page, viewing.scale)
     page.check_size(viewing.max_pixels)
-    limits.check_pixels(width, height, viewing.max_pixels)
+    plan = _plan_without_zoom(page.width, page.height, viewing)
     _check_method(page.method, viewing)
+    return plan._replace(zoom=_zoom_for(page, viewing.scale, viewing.upscaler))
+
+
+def _plan_without_zoom(width: int, height: int, viewing: Viewing) -> _Plan:
+    width, height = scaled_size(width, height, viewing.scale)
+    limits.check_pixels(width, height, viewing.max_pixels)
     window = scaled = Tile(0, 0, height, width)
     if viewing.crop:
         left, top, crop_width, crop_height = viewing.crop
@@ -139,7 +152,7 @@ def _plan(page: Page, viewing: Viewing) -> _Plan:
                 f"which is {width}x{height}"
             )
     size = shrunk_size(window.width, window.height, viewing.max_side)
-    return _Plan(_zoom_for(page, viewing.scale, viewing.upscaler), scaled, window, size)
+    return _Plan(1, scaled, window, size)
 
 
 def _check_method(method: Method, viewing: Viewing) -> None:

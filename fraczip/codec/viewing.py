@@ -28,6 +28,12 @@ class Viewing(NamedTuple):
     max_side: int | None = None
     max_pixels: int | None = None
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it asks for the picture as it is."""
+        changes = self.iterations, self.start, self.crop, self.max_side
+        return self.scale == 1 and not self.raw and all(change is None for change in changes)
+
     def checked(self) -> Viewing:
         """Return this with plain values, or raise UsageError."""
         if self.upscaler is not None and self.upscaler not in UPSCALERS:
@@ -48,6 +54,11 @@ def pixel_limit(max_pixels: object) -> int | None:
 
 def page_number(page: object) -> int:
     return int(number_in("page", page, 0, math.inf, whole=True))
+
+
+def scaled_size(width: int, height: int, scale: float) -> tuple[int, int]:
+    width, height = (max(1, math.floor(n * scale + 0.5)) for n in (width, height))
+    return width, height
 
 
 def shrunk_size(width: int, height: int, max_side: int | None) -> tuple[int, int]:

@@ -32,7 +32,7 @@ Path = str | os.PathLike[str]
 
 def _names_of(*functions: Any) -> set[str]:
     parameters = (p for f in functions for p in inspect.signature(f).parameters.values())
-    return {p.name for p in parameters if p.kind != p.VAR_KEYWORD} - {"measure", "suffix"}
+    return {p.name for p in parameters if p.kind != p.VAR_KEYWORD} - {"measure", "asked_suffix"}
 
 
 CODING_OPTIONS = _names_of(make_options)
@@ -50,7 +50,8 @@ def encode_file(source: Path, target: Path, options: dict[str, Any]) -> dict[str
 def decode_file(source: Path, target: Path, options: dict[str, Any]) -> dict[str, Any]:
     _check_names(options, _names_of(make_decoding, Viewing) | _TRANSFER_OPTIONS | {"format"})
     how = {name: options.pop(name, False) for name in _TRANSFER_OPTIONS}
-    suffix = str(options.pop("format", None) or paths.output_suffix(_name(target))).lower()
+    asked = options.pop("format", None)
+    suffix = str(asked).lower() if asked else paths.asked_suffix(_name(target))
     if options.get("start") is not None:
         from fraczip.images.read import read_picture
 
@@ -59,7 +60,7 @@ def decode_file(source: Path, target: Path, options: dict[str, Any]) -> dict[str
             limit = pixel_limit(options.get("max_pixels"))
             options["start"] = read_picture(stream, max_pixels=limit).pixels
     decoding = make_decoding(suffix, **options)
-    return _convert(source, target, suffix, partial(decode_stream, decoding), **how)
+    return _convert(source, target, decoding.suffix, partial(decode_stream, decoding), **how)
 
 
 def _convert(

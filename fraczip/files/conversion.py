@@ -103,12 +103,13 @@ def _surprises(transfer: Transfer, origin: paths.Origin, converted: Converted) -
     """Yield notices of how an output is not what one would expect. None of them is a loss."""
     target, named = transfer.target, suffix_of(transfer.target)
     if transfer.suffix == FZIP:
-        if converted.bytes_written > converted.bytes_read:
+        is_archive = "original_bytes" in converted.record  # Its summary says if it was only stored.
+        if converted.bytes_written > converted.bytes_read and not is_archive:
             before, after = map(size_text, (converted.bytes_read, converted.bytes_written))
             yield f"the output is larger than the input: {after} against {before}"
         if named in IMAGE_SUFFIXES:
             yield f"{target} holds .fzip bytes and is not {named.upper()}, whatever its name says"
-    elif paths.names_another_format(target):
+    elif paths.names_another_format(target) and "restored" not in converted.record:
         yield f"{target} holds {transfer.suffix.upper()}, whatever its name says"
     if paths.is_more_open(target, origin):
         yield f"{target} keeps its permissions, which let more users read it than the input"

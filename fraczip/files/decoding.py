@@ -6,26 +6,31 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
+from fraczip.archive.header import Header, header_of
 from fraczip.codec.options import number_in, whole_or_none
-from fraczip.codec.viewing import Viewing
+from fraczip.codec.viewing import Viewing, scaled_size
 from fraczip.errors import UsageError
-from fraczip.files import reading
+from fraczip.files import packed, reading
 from fraczip.files.conversion import Converted, Progress
 from fraczip.files.salvage import Salvage
 from fraczip.format import container
+from fraczip.format.limits import PixelBudget
 from fraczip.format.metadata import Chunk
 from fraczip.format.page import Page
 from fraczip.images.formats import ANIMATED, WRITABLE
-from fraczip.images.notices import Loss
+from fraczip.images.notices import FIRST_ONLY, Loss
 
 if TYPE_CHECKING:
     from fraczip.images.picture import BandedPicture, Picture
+
+DEFAULT_SUFFIX = "png"
 
 
 class Decoding(NamedTuple):
     """All that a user asks of a decode. `make_decoding` checks it."""
 
     suffix: str  # A key of WRITABLE.
+    is_suffix_asked: bool  # If it is only the default, an archive gives its original.
     viewing: Viewing
     page: int | None = None  # None stands for every page that the format can hold.
     quality: float | None = None
@@ -33,9 +38,19 @@ class Decoding(NamedTuple):
     labels: bool = True  # Whether the frames of an animation name their steps.
     measure: bool = True  # Whether the record has the change that each iteration makes.
 
+    def restores(self, header: Header) -> bool:
+        """Return whether an archive gives the file in it, and not another picture of that."""
+        if not self.viewing.is_plain or self.page is not None or self.quality is not None:
+            return False
+        if not self.is_suffix_asked:
+            return header.is_original
+        if self.suffix == "pnm":
+            return header.suffix in ("pbm", "pgm", "ppm")
+        return WRITABLE[self.suffix] in map(WRITABLE.get, (header.suffix, header.misnamed))
+
 
 def make_decoding(
-    suffix: str,
+    asked_suffix: str | None,
     *,
     page: int | None = None,
     quality: float | None = None,
@@ -45,6 +60,7 @@ def make_decoding(
     **viewing: Any,
 ) -> Decoding:
     """`viewing` has the fields of `Viewing`."""
+    suffix = asked_suffix or DEFAULT_SUFFIX
     if suffix not in WRITABLE:
         raise UsageError(f"`format` must be one of {', '.join(WRITABLE)}, not {suffix!r}")
     if quality is not None:
@@ -55,7 +71,9 @@ def make_decoding(
     page, checked = whole_or_none("page", page, 0), Viewing(**viewing).checked()
     if quality is not None and checked.iterations is not None and suffix in ANIMATED:
         raise UsageError("an animation of the `iterations` takes no `quality`")
-    return Decoding(suffix, checked, page, quality, bool(salvage), not no_labels, measure)
+    return Decoding(
+        suffix, bool(asked_suffix), checked, page, quality, bool(salvage), not no_labels, measure
+    )
 
 
 def decode_stream(
@@ -68,7 +86,12 @@ def decode_stream(
     progress.stage("decoding")
     with reading.open_fzip(source, decoding.salvage) as file:
         salvage = Salvage(file, decoding.salvage)
-        numbers, notices = _chosen_pages(file, decoding)
+        if header := header_of(file):
+            converted = _decode_archive(file, header, decoding, target)
+            return converted._replace(damage=(*salvage.account(), *converted.damage))
+        # If no page is whole, reading the first gives the cause.
+        whole = [number for number in range(file.page_count) if not file.is_lost(number)] or [0]
+        numbers, notices = _chosen_pages(whole, decoding)
         reading.check_work(file, numbers, viewing)
         first = file.page(numbers[0])
         is_animation = viewing.iterations is not None and decoding.suffix in ANIMATED
@@ -87,15 +110,46 @@ def decode_stream(
         return Converted(record, notices, salvage.account(), is_animation)
 
 
-def _chosen_pages(file: container.File, decoding: Decoding) -> tuple[list[int], tuple[str, ...]]:
+def _decode_archive(
+    file: container.File, header: Header, decoding: Decoding, target: BinaryIO
+) -> Converted:
+    viewing, shape = decoding.viewing, header.shape
+    if decoding.restores(header):
+        damage = packed.restore(file, header, target, viewing.max_pixels)
+        name = WRITABLE[header.suffix].name.lower() if header.suffix in WRITABLE else header.suffix
+        record = {"format": name, "width": shape.width, "height": shape.height}
+        return Converted(record | {"pages": shape.pages, "restored": True}, damage=damage)
+    from fraczip.images.picture import banded
+    from fraczip.images.write import write_pages
+
+    output, budget, lacks = WRITABLE[decoding.suffix], PixelBudget(viewing.max_pixels), list[str]()
+    with packed.open_original(file, header, viewing.max_pixels, lacks) as pages:
+        numbers, notices = _chosen_pages([*range(pages.page_count)], decoding)
+        if pages.is_animation and pages.page_count > 1 and decoding.page is None:
+            numbers, notices = [0], (FIRST_ONLY,)
+        told, sizes = dict.fromkeys(notices), []
+
+        def read(number: int) -> BandedPicture:
+            picture = pages.read_page(number)
+            height, width = picture.pixels.shape[:2]
+            budget.spend(*scaled_size(width, height, max(viewing.scale, 1)))
+            picture = reading.viewed(picture, viewing)
+            told.update(dict.fromkeys(picture.notices))
+            sizes.append(picture.pixels.shape[:2])
+            return banded(picture)
+
+        notices = write_pages(target, map(read, numbers), len(numbers), output, decoding.quality)
+    record = {"format": output.name.lower(), "width": sizes[0][1], "height": sizes[0][0]}
+    return Converted(record | {"pages": len(numbers)}, (*told, *notices), tuple(lacks))
+
+
+def _chosen_pages(numbers: list[int], decoding: Decoding) -> tuple[list[int], tuple[str, ...]]:
     if decoding.page is not None:
         return [decoding.page], ()
-    # If no page is whole, reading the first gives the cause.
-    numbers = [number for number in range(file.page_count) if not file.is_lost(number)] or [0]
     target = WRITABLE[decoding.suffix]
     if len(numbers) == 1 or target.holds_pages:
         return numbers, ()
-    cause = f"it has {file.page_count:,} pages, and {target.name} holds one"
+    cause = f"it has {len(numbers):,} pages, and {target.name} holds one"
     advice = f"only page {numbers[0]} was written; choose one with `page`, or write a TIFF"
     return numbers[:1], (Loss(cause, advice),)
 
@@ -151,7 +205,7 @@ def _animate(
 
     progress.stage("iterating")
     viewing, limit = decoding.viewing, decoding.viewing.max_pixels
-    size = decoder.scaled_size(page, viewing.scale)
+    size = scaled_size(page.width, page.height, viewing.scale)
     steps = shown_steps(viewing.iterations or 0, *size, limit, "scale")
     smoothed = []  # If any steps are, it is the last ones.
     if decoding.labels and not viewing.raw:

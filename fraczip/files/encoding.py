@@ -26,6 +26,7 @@ class Encoding(NamedTuple):
     """All that a user asks of an encode. `make_encoding` checks it."""
 
     options: Options
+    archive: bool = False  # Of the options, only the effort then counts.
     keep_metadata: bool = False
     input_range: InputRange = None
     page: int | None = None  # None stands for every page, or an animation's first frame.
@@ -37,6 +38,7 @@ class Encoding(NamedTuple):
 
 def make_encoding(
     *,
+    archive: bool = False,
     keep_metadata: bool = False,
     input_range: object = None,
     page: int | None = None,
@@ -47,6 +49,8 @@ def make_encoding(
     **coding: Any,
 ) -> Encoding:
     """`coding` has the arguments of `make_options`."""
+    if archive:
+        _check_archive(coding | {"input_range": input_range, "page": page, "max_side": max_side})
     options = make_options(**coding)
     if input_range is not None and options.target == LOSSLESS:
         raise UsageError(
@@ -54,6 +58,7 @@ def make_encoding(
         )
     return Encoding(
         options,
+        bool(archive),
         bool(keep_metadata),
         _checked_range(input_range),
         whole_or_none("page", page, 0),
@@ -62,6 +67,12 @@ def make_encoding(
         bool(strict) or options.target == LOSSLESS,
         measure,
     )
+
+
+def _check_archive(others: dict[str, Any]) -> None:
+    for name, value in others.items():
+        if name != "effort" and value is not None and value is not False and value != {}:
+            raise UsageError(f"`archive` gives the same bytes back, so it takes no `{name}`")
 
 
 def _checked_range(given: Any) -> InputRange:
@@ -82,6 +93,12 @@ def encode_stream(
     encoding: Encoding, source: BinaryIO, target: BinaryIO, progress: Progress
 ) -> Converted:
     """A `Converter`, once it has its first argument."""
+    if encoding.archive:
+        from fraczip.files.archiving import archive_stream
+
+        return archive_stream(
+            source, target, encoding.options.effort, encoding.max_pixels, progress
+        )
     from fraczip.images.read import open_image
     from fraczip.images.request import Request
 

@@ -97,10 +97,10 @@ def names_another_format(path: str) -> bool:
     return is_shaped_so and suffix not in WRITABLE and suffix not in _SCRATCH_SUFFIXES
 
 
-def output_suffix(path: str) -> str:
-    """Return the suffix of the format that a decode writes to this path."""
-    suffix = suffix_of(path)
-    return suffix if suffix in WRITABLE and not os.path.isdir(path) else "png"
+def asked_suffix(target: str) -> str | None:
+    """Return the format that an output's name asks a decode for, if any."""
+    suffix = suffix_of(target)
+    return suffix if suffix in WRITABLE and not os.path.isdir(target) else None
 
 
 def identity(file: str | int) -> tuple[int, int] | None:

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import io
+import os
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, BinaryIO
 
-from fraczip.codec.viewing import Viewing, shrunk_size
+from fraczip.archive.header import header_of
+from fraczip.codec.viewing import Viewing, scaled_size, shrunk_size
 from fraczip.errors import FormatError
+from fraczip.files import packed
+from fraczip.files.pages import Pages
 from fraczip.format import container, limits
 from fraczip.format.describe import describe
 from fraczip.format.metadata import Chunk, Metadata, from_chunks
@@ -18,6 +22,8 @@ from fraczip.images import spool
 from fraczip.images.formats import HEAD_BYTES
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from fraczip.images.picture import Picture
     from fraczip.images.request import Request
 
@@ -40,21 +46,24 @@ def _opened(stream: BinaryIO, salvage: bool) -> container.File:
     try:
         return container.File(stream, salvage)
     except FormatError as error:
-        if salvage or not _has_whole_tiles(stream):
+        if salvage or not _has_whole_parts(stream):
             raise
         raise FormatError(f"{error}; decode with `salvage` writes what is whole") from None
 
 
-def _has_whole_tiles(stream: BinaryIO) -> bool:
+def _has_whole_parts(stream: BinaryIO) -> bool:
     with contextlib.suppress(FormatError):
         file = container.File(stream, salvage=True)
         pages = (file.page(number) for number in range(file.page_count) if not file.is_lost(number))
-        return any(len(page.damaged_tiles) < page.tile_count for page in pages)
+        whole_payloads = sum(not payload.is_damaged for payload in file.payloads())
+        return whole_payloads > 1 or any(len(it.damaged_tiles) < it.tile_count for it in pages)
     return False
 
 
 def describe_file(file: container.File, number: int = 0) -> dict[str, Any]:
     """Return the record of `fraczip.info`."""
+    if header := header_of(file):
+        return packed.describe_archive(file, header)
     record, chunks = describe(file, number), file.page(number).chunks
     if described := {kind: chunks[kind] for kind in chunks if kind in (Chunk.EXIF, Chunk.XMP)}:
         from fraczip.images.description import date_and_caption
@@ -69,6 +78,10 @@ def verify_file(file: container.File, max_pixels: int | None) -> None:
     from fraczip.codec import decoder
     from fraczip.native.threads import run_all
 
+    if header := header_of(file):
+        with open(os.devnull, "wb") as nowhere:
+            packed.restore(file, header, nowhere, max_pixels)
+        return
     viewing, numbers = Viewing(max_pixels=max_pixels), range(file.page_count)
 
     def verify_page(number: int) -> None:
@@ -88,17 +101,41 @@ def check_work(file: container.File, numbers: Iterable[int], viewing: Viewing) -
     for number in numbers:
         page = file.page(number)
         decoder.decoded_shape(page, viewing)
-        budget.spend(*decoder.scaled_size(page, max(viewing.scale, 1)))
+        budget.spend(*scaled_size(page.width, page.height, max(viewing.scale, 1)))
 
 
 def metadata_of(page: Page, viewing: Viewing) -> Metadata:
     """Return the metadata of a page as it is decoded."""
-    from fraczip.codec import decoder
+    return _viewed_metadata(from_chunks(page.chunks), page.width, page.height, viewing)
+
+
+def _viewed_metadata(metadata: Metadata, width: int, height: int, viewing: Viewing) -> Metadata:
     from fraczip.files.resampling import rescaled_metadata
 
-    size = viewing.crop[2:] if viewing.crop else decoder.scaled_size(page, viewing.scale)
+    size = viewing.crop[2:] if viewing.crop else scaled_size(width, height, viewing.scale)
     shrinking = max(shrunk_size(*size, viewing.max_side)) / max(size)
-    return rescaled_metadata(from_chunks(page.chunks), viewing.scale * shrinking)
+    return rescaled_metadata(metadata, viewing.scale * shrinking)
+
+
+def viewed(picture: Picture, viewing: Viewing) -> Picture:
+    """Return the picture in an archive as a decode is asked to give it."""
+    from fraczip.codec import decoder
+
+    height, width = picture.pixels.shape[:2]
+    pixels = decoder.viewed(picture.pixels, viewing)
+    return picture._replace(
+        pixels=pixels, metadata=_viewed_metadata(picture.metadata, width, height, viewing)
+    )
+
+
+def decode_pixels(file: container.File, number: int, viewing: Viewing) -> np.ndarray:
+    """Return what `fraczip.decode` does."""
+    from fraczip.codec import decoder
+
+    if not (header := header_of(file)):
+        return decoder.decode_page(file.page(number), viewing)
+    with packed.open_original(file, header, viewing.max_pixels) as pages:
+        return decoder.viewed(pages.read_page(number).pixels, viewing)
 
 
 def picture_of(page: Page, viewing: Viewing, lost: set[int] | None = None) -> Picture:
@@ -107,14 +144,6 @@ def picture_of(page: Page, viewing: Viewing, lost: set[int] | None = None) -> Pi
 
     metadata = metadata_of(page, viewing)
     return Picture(decoder.decode_page(page, viewing, lost=lost), metadata)
-
-
-class Pages(NamedTuple):
-    """An open file of either kind."""
-
-    page_count: int
-    read_page: Callable[[int], Picture]
-    is_animation: bool = False
 
 
 @contextlib.contextmanager
@@ -129,8 +158,14 @@ def open_pages(stream: BinaryIO, request: Request, max_pixels: int | None) -> It
         stream.seek(len(head))
     with spool.seekable_input(stream, head) as stream:
         stream.seek(0)
-        if is_fzip(head):
-            file, viewing = container.File(stream), Viewing(max_pixels=max_pixels)
+        file, viewing = (
+            container.File(stream) if is_fzip(head) else None,
+            Viewing(max_pixels=max_pixels),
+        )
+        if file and (header := header_of(file)):
+            with packed.open_original(file, header, max_pixels) as pages:
+                yield pages
+        elif file:
             check_work(file, range(file.page_count), viewing)
             yield Pages(file.page_count, lambda number: picture_of(file.page(number), viewing))
         else:

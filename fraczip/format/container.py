@@ -43,6 +43,8 @@ class Payload(NamedTuple):
     kind: int
     fields: bytes
     parts: Sequence[bytes] = ()
+    is_damaged: bool = False  # In a file that is being salvaged, its parts are not to be used.
+    is_lost: bool = False  # Then neither are its kind and fields.
 
 
 class File:
@@ -72,7 +74,7 @@ class File:
                 raise FormatError(BAD_HEADER)
             if item.kind == items.METADATA:
                 metadata = item
-            elif item.kind == items.PAYLOAD:
+            elif item.kind == items.PAYLOAD or (item.is_lost and self._payloads):
                 self._payloads.append(item)
             elif item.kind == items.PAGE or item.is_lost:
                 self._pages.append((item, metadata))
@@ -118,11 +120,17 @@ class File:
 
     def payloads(self) -> Iterator[Payload]:
         for item in self._payloads:
-            if item.is_lost or item.damaged_parts:
-                raise FormatError(BAD_CHECKSUM)
+            if item.is_lost:
+                yield Payload(0, b"", (), is_damaged=True, is_lost=True)
+                continue
             cursor = Cursor(self._source, item.fields)
             kind, fields = cursor.number(), self._source.read(cursor.rest())
-            yield Payload(kind, fields, LazyStreams(self._source, item.parts))
+            parts = LazyStreams(self._source, item.parts)
+            yield Payload(kind, fields, parts, bool(item.damaged_parts))
+
+    def payload_kinds(self) -> set[int]:
+        whole = (item for item in self._payloads if not item.is_lost)
+        return {Cursor(self._source, item.fields).number() for item in whole}
 
 
 def check_page_number(index: int, count: int) -> None:

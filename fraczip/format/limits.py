@@ -40,14 +40,23 @@ class PixelBudget:
     """Counts pages against `max_pixels`, which bounds all of them together."""
 
     def __init__(self, max_pixels: int | None) -> None:
-        self._max_pixels, self._pixels, self._padded = max_pixels, 0, 0
+        self.max_pixels, self._pixels, self._padded = max_pixels, 0, 0
+        self.limit = MAX_PIXELS_IN_ALL if max_pixels is None else max_pixels
 
     def spend(self, width: int, height: int) -> None:
-        check_pixels(width, height, self._max_pixels)
-        self._pixels += width * height
-        self._padded += padded_pixels(width, height)
-        limit = MAX_PIXELS_IN_ALL if self._max_pixels is None else self._max_pixels
-        if self._pixels > limit or self._padded > max(limit, FREE_PADDING):
+        """Count a page, or refuse it."""
+        check_pixels(width, height, self.max_pixels)
+        pixels, padded = self._pixels + width * height, self._padded + padded_pixels(width, height)
+        if pixels > self.limit or padded > max(self.limit, FREE_PADDING):
             raise FraczipError(
-                f"its pages together are over the limit of {limit:,} pixels; {_ADVICE}"
+                f"its pages together are over the limit of {self.limit:,} pixels; {_ADVICE}"
             )
+        self._pixels, self._padded = pixels, padded
+
+    def affords(self, width: int, height: int) -> bool:
+        """Count a page and return True, unless `spend` would refuse it."""
+        try:
+            self.spend(width, height)
+        except FraczipError:
+            return False
+        return True

@@ -41,6 +41,13 @@ def seekable_output(file: BinaryIO) -> Iterator[BinaryIO]:
         _copy(temporary, file)
 
 
+@contextlib.contextmanager
+def scratch_file(size: int) -> Iterator[BinaryIO]:
+    """Yield an empty file for so many bytes. It is in memory if they are few."""
+    with io.BytesIO() if size < _PIPED_BYTES_IN_MEMORY else _temporary_file() as file:
+        yield file
+
+
 def _appends(file: BinaryIO) -> bool:
     """A file that the shell opened with >> can seek, but every write still goes to its end."""
     try:
@@ -87,5 +94,5 @@ def _naming_the_folder() -> Iterator[None]:
         cause = error.strerror or str(error)
         raise FraczipError(
             f"cannot write a temporary file{place}: {cause[:1].lower()}{cause[1:]}; "
-            "set TMPDIR to another folder, or use a file in place of the pipe"
+            "set TMPDIR to another folder"
         ) from error
