@@ -1,8 +1,8 @@
 """Fisher's way to an HV partition: from the top down, cut each cell that no map covers.
 
 He would cut so that edges run diagonally through the parts, and larger cells can cover them. So
-along each axis `diagonals.py` proposes a cut, and of these and the two halvings, the one is taken
-whose parts the domains cover best.
+along each axis `diagonals.py` proposes a cut. Where the domains are cells, these and the two
+halvings are tried, and the cut is taken whose parts they cover best.
 """
 
 from functools import partial
@@ -60,13 +60,14 @@ class Splitter(NamedTuple):
         limits = CutLimits(self.min_side, self.max_side, self.search.quantisers.free_cuts)
         positions, scores = diagonal_cuts(self.search.target, cells, limits)
         cuts = (positions * (1, -1))[np.arange(len(cells)), scores.argmax(axis=1)]
-        # The parts of a cell that is too large for a range may have no maps to be judged by.
-        if (fits := sizes_of(cells) <= self.max_side).any():
+        # The parts of a cell that is too large for a range may have no maps to be judged by. With a
+        # window of domains, judging by maps favours those that copy themselves and converge slowly.
+        if pool is not None and (fits := sizes_of(cells) <= self.max_side).any():
             cuts[fits] = self._best_covered(cells[fits], positions[fits], pool)
         return _parts_of(cells, cuts), wholes.repeat(2)
 
     def _best_covered(
-        self, cells: np.ndarray, positions: np.ndarray, pool: np.ndarray | None
+        self, cells: np.ndarray, positions: np.ndarray, pool: np.ndarray
     ) -> np.ndarray:
         """Return for each cell the cut, at `positions` or in the middle, with the least error."""
         middles = cells[:, [HEIGHT, WIDTH]] // 2 * (positions > 0)
