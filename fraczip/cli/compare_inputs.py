@@ -130,6 +130,8 @@ def measure(original: Input, candidate: Input, may_drop_frames: bool = False) ->
             scores.append(score(reference, page, candidate.size))
         if differ_in_alpha(reference, page):
             candidate.note("its alpha is not the original's; only colour is measured")
+        if page.pixels.itemsize < reference.pixels.itemsize:
+            candidate.note("it has 8 bits of the original's 16; a dim picture scores high even so")
         identical = identical and is_identical(reference, page) and not _has_loss(reference)
     return Measured(over_pages(scores), identical)
 

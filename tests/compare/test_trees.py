@@ -101,6 +101,13 @@ def test_lossless_sees_alpha_and_deep_samples():
     assert {*errors("in", "out", "--lossless")} == {"in/deep.png", "in/clear.png"}
 
 
+def test_a_partner_that_lost_its_depth_is_named():
+    save("in/dim.png", photo(1).astype(np.uint16))
+    save("out/dim.png", 0 * photo(1))
+    assert "out/dim.png: note: it has 8 bits" in succeed("compare", "in", "out", "--psnr", 40).err
+    assert [*errors("in", "out", "--lossless")] == ["in/dim.png"]
+
+
 def test_an_original_is_not_its_own_partner():
     assert len(errors("in", "in")) == 2
     Path("out/a.fzip").unlink()
