@@ -92,6 +92,13 @@ def take_reader(arena: Arena, data: np.ndarray, context_costs: int) -> Coder:
     return pin(arena, Coder(READ, state, data, zeros(arena, context_costs, np.int64)))
 
 
+def take_writer(arena: Arena, data: np.ndarray) -> Coder:
+    """A writer for a kernel, which ends with `flush`."""
+    state = zeros(arena, LAST_CONTEXT + 1, np.int64)
+    state[RANGE] = 0xFFFFFFFF
+    return pin(arena, Coder(WRITE, state, data, zeros(arena, 0, np.int64)))
+
+
 def take_models(arena: Arena, count: int) -> np.ndarray:
     """`new_models` for a kernel."""
     models = zeros(arena, (count, 4), np.int32)
@@ -118,15 +125,15 @@ def write_stream(write: Callable[[Coder], object], capacity: int) -> bytes:
     while True:
         coder = new_coder(WRITE, capacity + 8)
         write(coder)
-        length = _flush(coder)
+        length = flush(coder)
         if length <= coder.data.size:
             return coder.data[:length].tobytes().rstrip(b"\0")
         capacity = length
 
 
 @kernel
-def _flush(coder: Coder) -> int:
-    """End on the number in the interval that has the most trailing zeros."""
+def flush(coder: Coder) -> int:
+    """End on the number in the interval that has the most trailing zeros. Return the length."""
     state = coder.state
     shift = 32
     while (((state[CODE] + (1 << shift) - 1) >> shift) << shift) >= state[CODE] + state[RANGE]:
