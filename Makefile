@@ -24,7 +24,7 @@ demo: $(VENV)/.installed
 	@echo "To see fractal maps turn a page of text into a photograph, open demo/iterations.gif"
 	@echo "To see the default and the fractal coder hv beside five other codecs, open demo/report.html"
 
-wheel: $(VENV)/.installed-dev
+wheel: $(VENV)/.installed-web
 	FRACZIP_BUILD_KERNELS=all $(BIN)/python -m build --wheel --no-isolation
 
 kernel-list: $(VENV)/.installed
@@ -39,7 +39,7 @@ papers: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 -m "not slow"
 
-test-full: $(VENV)/.installed-cluster
+test-full: $(VENV)/.installed-cluster $(VENV)/.installed-web
 	$(BIN)/pytest -n 2 -m slow
 
 test-arm: $(VENV)/.installed-dev
@@ -69,4 +69,8 @@ $(VENV)/.installed-dev: $(VENV)/.installed
 
 $(VENV)/.installed-cluster: $(VENV)/.installed-dev
 	$(INSTALL) --editable ".[cluster]"
+	@touch $@
+
+$(VENV)/.installed-web: $(VENV)/.installed-dev
+	$(INSTALL) --editable ".[web]"
 	@touch $@

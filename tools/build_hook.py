@@ -2,7 +2,8 @@
 
 default: those of the default and the lossless coder, for this CPU. If that fails, the wheel does
          without them. This is what `pip install .` builds.
-all:     every kernel, for the best tier of this architecture. If that fails, so does the build.
+all:     every kernel, for the best tier of this architecture, and the browser's WebAssembly. If
+         that fails, so does the build.
 none:    a wheel of pure Python.
 """
 
@@ -41,7 +42,8 @@ class KernelsHook(BuildHookInterface):
     def dependencies(self) -> list[str]:
         every = self.metadata.core.dependencies
         least = [line for line in every if Requirement(line).name in COMPILER_NEEDS]
-        return {"default": least, "all": every, "none": []}[wanted()]
+        linker = self.metadata.core.optional_dependencies["web"]
+        return {"default": least, "all": every + linker, "none": []}[wanted()]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version == "editable" or wanted() == "none":
@@ -75,7 +77,7 @@ class KernelsHook(BuildHookInterface):
 def compile_into(folder: Path) -> None:
     sys.path[0] = str(Path(__file__).resolve().parent.parent)
     from fraczip.methods import DEFAULT_METHOD
-    from fraczip.native import build, cache, listing, prepare, target
+    from fraczip.native import build, cache, listing, prepare, target, wasm
     from fraczip.native.variant import Variant
 
     cache.announce = False
@@ -88,6 +90,12 @@ def compile_into(folder: Path) -> None:
     elif build.chosen() == "saved":
         calls = listing.needed_for([DEFAULT_METHOD, listing.LOSSLESS])
     prepare.fill_folder(folder, [Variant(*call, goal) for call in calls])
+    if wanted() == "all":
+        from fraczip.web import registry
+
+        groups = [registry.kernel_calls(decoder) for decoder in registry.decoders().values()]
+        for group, module in zip(groups, wasm.modules(groups), strict=True):
+            cache.write(folder, wasm.key(group), module)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from typing import Any
 from fraczip.native.lowering import Lowering
 from fraczip.native.program import fingerprint, is_as_on_disk, reached
 from fraczip.native.subprocesses import answer_requests
+from fraczip.native.target import WEB
 
 IDLE_SECONDS = 20  # After so long without a request, the process ends and frees its memory.
 
@@ -43,6 +44,8 @@ def answer(request: bytes) -> tuple[str, Any]:
         _refuse_foreign_symbols(module)
     except Exception:
         return "failed", traceback.format_exc(limit=0)
+    if target == WEB:  # There several kernels are linked into one module.
+        module.get_function("entry").name = name
     if form == "assembly":
         return "compiled", lowering.machine.emit_assembly(module).encode()
     return "compiled", returns.encode() + b"\n" + lowering.machine.emit_object(module)

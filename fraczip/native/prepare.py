@@ -27,7 +27,7 @@ def fill_cache(uses: Collection[str] | None) -> Prepared:
     missing = ahead.missing(variants)
     if missing:
         _require(cache.is_writable())
-    _raise_first(ahead.compile_missing(missing))
+    compile_all(missing)
     _require(all(cache.is_saved(variant.key()) for variant in missing))
     return Prepared(len(variants), len(missing))
 
@@ -40,6 +40,11 @@ def fill_folder(folder: Path, variants: Sequence[Variant]) -> None:
         if entry := cache.find(key):
             cache.write(folder, key, entry)
     _raise_first(failures)
+
+
+def compile_all(variants: Sequence[Variant]) -> None:
+    """Compile what is missing of these kernels, for any target."""
+    _raise_first(ahead.compile_missing(variants))
 
 
 def _raise_first(failures: ahead.Failures) -> None:

@@ -25,6 +25,11 @@ class Target(NamedTuple):
     tier: str
 
 
+# WebAssembly as every browser has run it since 2023. LLVM's "generic" grows with each release.
+WEB = Target("web", "wasm32", "mvp")
+WEB_FEATURES = "+simd128,+bulk-memory,+sign-ext,+nontrapping-fptoint"
+
+
 def this_platform() -> tuple[str, str]:
     name = platform.machine().lower()
     return sys.platform, _ALIASES.get(name, name)
@@ -53,7 +58,7 @@ def host() -> Target:
 
 
 def llvm_machine(target: Target) -> Any:
-    """Return LLVM's code generator. The target is this platform, or else a Linux."""
+    """Return LLVM's code generator. The target is this platform, the web, or else a Linux."""
     import llvmlite.binding as llvm
 
     if target[:2] == this_platform():
@@ -63,6 +68,11 @@ def llvm_machine(target: Target) -> Any:
     else:
         llvm.initialize_all_targets()
         llvm.initialize_all_asmprinters()
+        if target == WEB:
+            machines = llvm.Target.from_triple("wasm32-unknown-unknown")
+            return machines.create_target_machine(
+                cpu=WEB.tier, features=WEB_FEATURES, opt=3, reloc="static", codemodel="default"
+            )
         triple = f"{target.architecture}-unknown-linux-gnu"
     return llvm.Target.from_triple(triple).create_target_machine(
         cpu=target.tier, opt=3, codemodel="jitdefault", jit=True

@@ -44,9 +44,9 @@ def install(requirement, folder):
     assert list(scripts.parent.glob("lib/*/site-packages/fraczip/py.typed"))
     save(folder / "a.png", photo(3, 64, 64))
 
-    def fraczip(arguments):
-        no_cache = {"FRACZIP_CACHE_DIR": str(folder / "a.png" / "cache")}
-        output = call(scripts / "fraczip", *arguments.split(), folder=folder, **no_cache)
+    def fraczip(arguments, **settings):
+        settings["FRACZIP_CACHE_DIR"] = str(folder / "a.png" / "cache")
+        output = call(scripts / "fraczip", *arguments.split(), folder=folder, **settings)
         assert "compiling" not in output, arguments
         return output
 
@@ -73,6 +73,8 @@ def test_the_wheel_holds_every_kernel(tmp_path):
     for method in METHODS:
         assert round_trip(fraczip, f"-m {method} --psnr 28", tmp_path) >= 28
     fraczip("compare a.png b.png")
+    fraczip("compile --web site", PATH="")  # There is no linker here.
+    assert (tmp_path / "site" / "viewer.html").exists()
 
 
 def test_an_install_from_git_holds_the_default_and_the_lossless_coder(tmp_path):

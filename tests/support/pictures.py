@@ -8,7 +8,7 @@ from PIL import Image
 
 from fraczip.codec import encoder
 from fraczip.codec.options import make_options
-from fraczip.format import container
+from fraczip.format import container, metadata
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 
@@ -42,6 +42,12 @@ def checkerboard(height, width, side=1):
 def encode_tiled(pixels, method, side=64, **target):
     """Encode with small tiles, so that a small picture has several."""
     return encoder.encode(pixels, make_options(method, **target)._replace(tile_side=side))
+
+
+def with_metadata(data, **parts):
+    """Return the file with these parts of `Metadata`, and no others."""
+    chunks = metadata.to_chunks(metadata.Metadata(**parts))
+    return container.write(container.read(data)._replace(chunks=chunks))
 
 
 def with_streams(data, change):

@@ -1,0 +1,127 @@
+"""The browser's decoder in Node.js gives what the command gives, or refuses."""
+
+import base64
+import hashlib
+import json
+import zlib
+
+import numpy as np
+import pytest
+from support.cli import ROOT, read, swapped_profile
+from support.pictures import encode_tiled, photo, with_metadata, with_streams
+
+import fraczip
+from fraczip.format import container, metadata
+from fraczip.format.metadata import Metadata, Resolution
+from fraczip.web import registry
+
+pytestmark = pytest.mark.slow
+
+GOLDEN = ROOT / "tests" / "golden"
+INDEX = json.loads((GOLDEN / "index.json").read_text())
+IN_THE_BROWSER = ("predictive",)
+
+
+def expected(data, **options):
+    try:
+        pixels = np.atleast_3d(fraczip.decode(data, **options))
+    except fraczip.FraczipError:
+        return None
+    return {
+        "shape": list(pixels.shape),
+        "type": f"{pixels.dtype.name.capitalize()}Array",
+        "sha256": hashlib.sha256(pixels.tobytes()).hexdigest(),
+    }
+
+
+def assert_agrees(node, files, **options):
+    for number, result in enumerate(node("decode", files, **options)):
+        assert (None if "error" in result else result) == expected(files[number], **options), number
+
+
+def exact(pixels, **parts):
+    data = fraczip.encode(pixels, method="predictive", lossless=True, effort=1)
+    return with_metadata(data, **parts)
+
+
+def test_golden_files(node):
+    assert {*IN_THE_BROWSER, "alpha"} == set(registry.decoders())
+    files = [(GOLDEN / f"{name}.fzip").read_bytes() for name in INDEX]
+    for name, data, result in zip(INDEX, files, node("decode", files), strict=True):
+        if "error" in INDEX[name]:
+            assert INDEX[name]["error"] in result["error"], name
+        elif (method := fraczip.info(data)["method"]) in IN_THE_BROWSER:
+            assert result.get("sha256") == INDEX[name]["sha256"], (name, result)
+        else:
+            assert f"the method {method}, which the browser's decoder cannot" in result["error"]
+
+
+@pytest.mark.parametrize("method", IN_THE_BROWSER)
+def test_tiles_are_joined_across_and_down(node, method):
+    shapes = (200, 165, 4), (97, 260, 1), (260, 33, 3)
+    assert_agrees(node, [encode_tiled(photo(*shape), method, effort=1).data for shape in shapes])
+
+
+@pytest.mark.parametrize("method", IN_THE_BROWSER)
+def test_damaged_streams_give_the_same_noise_or_an_error(node, method):
+    whole, random = fraczip.encode(photo(40, 50, 4), method=method), np.random.default_rng(0)
+
+    def damage(stream):
+        changed = bytearray(stream)
+        changed[random.integers(len(stream))] ^= 1 << random.integers(8)
+        return bytes(changed[: random.integers(1, 8 * len(stream))])
+
+    assert_agrees(node, [*(with_streams(whole, damage) for _ in range(60)), whole])
+
+
+def test_pages_and_the_metadata_that_they_share(node):
+    profile = {"icc": swapped_profile()}
+    pictures = photo(20, 30, 3), photo(70, 9, 4).astype(np.uint16) * 250, photo(5, 5, 3)
+    data = container.write(*(container.read(exact(p, **profile)) for p in pictures))
+    for page in range(4):
+        assert_agrees(node, [data], page=page)
+    [facts] = node("info", [data], page=1)
+    assert [facts[key] for key in ("pages", "width", "channels", "depth")] == [3, 9, 4, 16]
+    [result] = node("toPng", [data], page=2)
+    assert read(base64.b64decode(result["png"])).metadata.icc == swapped_profile()
+
+
+def test_any_cut_or_changed_byte_is_refused(node):
+    whole = encode_tiled(np.zeros((1, 130, 2), np.uint8), "predictive", lossless=True).data
+    changed = [whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in range(len(whole))]
+    files = [*(whole[:length] for length in range(len(whole))), *changed, whole + b"\0"]
+    assert all("error" in result for result in node("decode", files))
+
+
+def test_no_header_with_a_good_checksum_gives_other_pixels(node):
+    """Whatever the format gains, a field that JavaScript does not know must not be passed over."""
+    body = exact(photo(3, 4, 4))[:-4]
+    files = [body[:at] + bytes([n]) + body[at + 1 :] for at in range(4, 16) for n in range(128)]
+    files = [file + zlib.crc32(file).to_bytes(4, "little") for file in files]
+    results = node("decode", files)
+    assert sum("sha256" in result for result in results) > 12
+    for file, result in zip(files, results, strict=True):
+        assert "error" in result or result == expected(file), file[:16]
+
+
+def test_the_limit_on_pixels(node):
+    data = exact(np.zeros((300, 400), np.uint8))
+    assert "sha256" in node("decode", [data], maxPixels=120_000)[0]
+    assert "400x300 is over the limit" in node("decode", [data], maxPixels=119_999)[0]["error"]
+
+
+@pytest.mark.parametrize("compress", [True, False])
+def test_png_files_hold_the_samples_and_the_metadata(node, compress):
+    described = Metadata(gamma=(100_000).to_bytes(4), resolution=Resolution(300, 150), xmp=b"<x/>")
+    pictures = [photo(150, 170, channels) for channels in (1, 2, 3, 4)]
+    pictures += [picture.astype(np.uint16) * 251 for picture in pictures]
+    files = [exact(picture, **described._asdict()) for picture in pictures]
+    for picture, result in zip(pictures, node("toPng", files, compress=compress), strict=True):
+        restored = read(base64.b64decode(result["png"]), exact=True, keep_metadata=True)
+        assert np.array_equal(restored.pixels, picture)
+        assert restored.metadata == described
+
+
+def test_a_damaged_profile_is_refused(node):
+    page = container.read(exact(photo(4, 4)))._replace(chunks={metadata.Chunk.ICC: b"\xff" * 9})
+    assert "ICC chunk" in node("toPng", [container.write(page)])[0]["error"]
