@@ -10,6 +10,7 @@ import pickle
 import traceback
 from typing import Any
 
+from fraczip.native import wasm_vectors
 from fraczip.native.lowering import Lowering
 from fraczip.native.program import fingerprint, is_as_on_disk, reached
 from fraczip.native.subprocesses import answer_requests
@@ -38,6 +39,8 @@ def answer(request: bytes) -> tuple[str, Any]:
         return "unavailable", None
     if fingerprint(function) != expected or not all(map(is_as_on_disk, reached(function))):
         return "unavailable", None  # The files changed after they were imported.
+    if target == WEB:
+        wasm_vectors.install()
     lowering = _lowering(target, checked)
     try:
         module, returns = lowering.module(function, layouts)

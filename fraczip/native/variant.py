@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from fraczip.native.arguments import Layout, describe
 from fraczip.native.program import fingerprint, reached
-from fraczip.native.target import Target
+from fraczip.native.target import WEB, WEB_FEATURES, Target
 
 # The modules that decide which machine code a kernel's source becomes.
 GENERATORS = ("arguments", "jit", "lowering", "structs", "vectors")
@@ -26,6 +26,8 @@ class Variant(NamedTuple):
         """Return the name of its machine code, which is the same under any Python and Numba."""
         facts = repr((describe((tuple, self.layouts)), tuple(self.target), self.checked))
         generators = generators_digest({function.__name__ for function in reached(self.function)})
+        if self.target == WEB:
+            facts += WEB_FEATURES + Path(__file__).with_name("wasm_vectors.py").read_text("utf-8")
         digest = hashlib.sha256(generators + fingerprint(self.function) + facts.encode())
         return f"{self.function.__name__}-{digest.hexdigest()[:32]}"
 

@@ -17,7 +17,7 @@ from pathlib import Path
 from fraczip.errors import FraczipError
 from fraczip.native import cache, prepare
 from fraczip.native.listing import Call
-from fraczip.native.target import WEB, WEB_FEATURES
+from fraczip.native.target import WEB
 from fraczip.native.variant import Variant
 
 # What a module may import, all from JavaScript's `Math`. Code that an encoder shares names these.
@@ -30,7 +30,7 @@ _LINK_FLAGS += ["--strip-all", "--compress-relocations", "--export=__heap_base"]
 
 def key(calls: Sequence[Call]) -> str:
     """Return the name of a module in the cache, or in a wheel."""
-    facts = ([Variant(*call, WEB).key() for call in calls], WEB_FEATURES, _LINK_FLAGS)
+    facts = ([Variant(*call, WEB).key() for call in calls], _LINK_FLAGS)
     return f"web-{hashlib.sha256(repr(facts).encode()).hexdigest()[:32]}"
 
 

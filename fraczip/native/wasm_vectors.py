@@ -1,0 +1,66 @@
+"""Primitives for which LLVM does not find WebAssembly's instructions by itself.
+
+The process that compiles for the web puts them in the place of those in `vectors.py`.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from fraczip.native import vectors
+from fraczip.native.vectors import I32, I64, Emitter, Vector, _typed
+
+BYTES = 16  # In one register.
+
+
+def install() -> None:
+    vectors.bitmask, vectors.dot_pairs = bitmask, dot_pairs
+
+
+@intrinsic
+def bitmask(_: Any, mask: Any) -> Any:
+    def body(emit: Emitter, value: Any) -> Any:
+        builder, bits = emit.builder, I64(0)
+        lanes = min(max(4, 1 << (mask.lanes - 1).bit_length()), BYTES)
+        width = 8 * BYTES // lanes
+        for index, piece in enumerate(_pieces(emit, value, lanes)):
+            flags = builder.sext(piece, ir.VectorType(ir.IntType(width), lanes))
+            found = builder.zext(_call(emit, f"bitmask.v{lanes}i{width}", I32, flags), I64)
+            bits = builder.or_(bits, builder.shl(found, I64(index * lanes)))
+        return bits
+
+    return _typed(types.int64, (mask,), body)
+
+
+@intrinsic
+def dot_pairs(_: Any, a: Any, b: Any) -> Any:
+    def body(emit: Emitter, first: Any, second: Any) -> Any:
+        pieces = (_pieces(emit, value, BYTES // 2) for value in (first, second))
+        sums = [
+            _call(emit, "dot", ir.VectorType(I32, 4), *pair) for pair in zip(*pieces, strict=True)
+        ]
+        while len(sums) > 1:
+            pairs = zip(sums[::2], [*sums[1::2], sums[-1]], strict=False)
+            sums = [emit.shuffle(low, high, range(2 * low.type.count)) for low, high in pairs]
+        return emit.shuffle(sums[0], sums[0], range(a.lanes // 2))
+
+    fits = a == b and a.dtype == types.int16
+    return _typed(Vector(types.int32, a.lanes // 2), (a, b), body) if fits else None
+
+
+def _pieces(emit: Emitter, value: Any, lanes: int) -> list[Any]:
+    """Cut a vector into pieces of so many lanes. The last is filled up with zeros."""
+    count = value.type.count
+    return [
+        emit.shuffle(value, value.type(None), (min(start + lane, count) for lane in range(lanes)))
+        for start in range(0, count, lanes)
+    ]
+
+
+def _call(emit: Emitter, name: str, result: Any, *values: Any) -> Any:
+    signature = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(emit.builder.module, signature, f"llvm.wasm.{name}")
+    return emit.builder.call(function, values)
