@@ -24,7 +24,8 @@ def install() -> None:
 def bitmask(_: Any, mask: Any) -> Any:
     def body(emit: Emitter, value: Any) -> Any:
         builder, bits = emit.builder, I64(0)
-        lanes = min(max(4, 1 << (mask.lanes - 1).bit_length()), BYTES)
+        # A mask does not say how wide its lanes were. Any width is one instruction from 16 bits.
+        lanes = 4 if mask.lanes <= 4 else 8
         width = 8 * BYTES // lanes
         for index, piece in enumerate(_pieces(emit, value, lanes)):
             flags = builder.sext(piece, ir.VectorType(ir.IntType(width), lanes))
