@@ -42,8 +42,7 @@ class KernelsHook(BuildHookInterface):
     def dependencies(self) -> list[str]:
         every = self.metadata.core.dependencies
         least = [line for line in every if Requirement(line).name in COMPILER_NEEDS]
-        linker = self.metadata.core.optional_dependencies["web"]
-        return {"default": least, "all": every + linker, "none": []}[wanted()]
+        return {"default": least, "all": every, "none": []}[wanted()]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version == "editable" or wanted() == "none":
