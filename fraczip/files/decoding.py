@@ -178,9 +178,11 @@ def _write(
 
     viewing, by_tile = decoding.viewing, progress if len(numbers) == 1 else None
 
+    notices: dict[str, None] = {}  # A set that keeps its order.
+
     def banded(number: int) -> BandedPicture:
         page = file.page(number)
-        metadata = reading.metadata_of(page, viewing)
+        metadata = reading.metadata_of(page, viewing, notices.setdefault)
         bands = decoder.decode_bands(page, viewing, by_tile, salvage.tiles_of(number))
         if page.tile_count == 1 and viewing.scale <= 1:
             bands = iter(list(bands))  # A small page is decoded ahead, beside the others.
@@ -193,7 +195,8 @@ def _write(
                 progress(done, len(numbers))
             yield page
 
-    return write_pages(target, pages(), len(numbers), WRITABLE[decoding.suffix], decoding.quality)
+    unfit = write_pages(target, pages(), len(numbers), WRITABLE[decoding.suffix], decoding.quality)
+    return (*notices, *unfit)
 
 
 def _animate(

@@ -14,7 +14,7 @@ from fraczip.files.conversion import Converted, Progress, refuse_losses
 from fraczip.format import container, limits
 from fraczip.format.metadata import to_chunks
 from fraczip.format.page import Page
-from fraczip.images.notices import FIRST_ONLY
+from fraczip.images.notices import FIRST_ONLY, MetadataLoss
 
 if TYPE_CHECKING:
     from fraczip.codec.encoder import Encoded
@@ -33,6 +33,7 @@ class Encoding(NamedTuple):
     max_side: int | None = None
     max_pixels: int | None = None
     strict: bool = False
+    spares_metadata: bool = False  # It is strict only as `lossless` is, which is about the picture.
     measure: bool = True  # Whether the record has the PSNR, which costs a decode.
 
 
@@ -65,6 +66,7 @@ def make_encoding(
         whole_or_none("max_side", max_side, 1),
         pixel_limit(max_pixels),
         bool(strict) or options.target == LOSSLESS,
+        not strict,
         measure,
     )
 
@@ -172,6 +174,9 @@ def encode_pages(
 
 
 def _prepared(picture: Picture, encoding: Encoding, budget: limits.PixelBudget) -> Picture:
+    if encoding.spares_metadata:
+        notices = (str(it) if isinstance(it, MetadataLoss) else it for it in picture.notices)
+        picture = picture._replace(notices=tuple(notices))
     height, width = picture.pixels.shape[:2]
     budget.spend(width, height)
     size = shrunk_size(width, height, encoding.max_side)

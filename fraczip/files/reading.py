@@ -20,12 +20,15 @@ from fraczip.format.metadata import Chunk, Metadata, from_chunks
 from fraczip.format.page import Page
 from fraczip.images import spool
 from fraczip.images.formats import HEAD_BYTES
+from fraczip.images.notices import Notify
 
 if TYPE_CHECKING:
     import numpy as np
 
     from fraczip.images.picture import Picture
     from fraczip.images.request import Request
+
+_DESCRIBED = (Chunk.EXIF, Chunk.XMP, Chunk.SCALE, Chunk.NO_DATA, Chunk.BLOCKS)
 
 
 def is_fzip(head: bytes) -> bool:
@@ -65,11 +68,11 @@ def describe_file(file: container.File, number: int = 0) -> dict[str, Any]:
     if header := header_of(file):
         return packed.describe_archive(file, header)
     record, chunks = describe(file, number), file.page(number).chunks
-    if described := {kind: chunks[kind] for kind in chunks if kind in (Chunk.EXIF, Chunk.XMP)}:
-        from fraczip.images.description import date_and_caption
+    if described := {kind: chunks[kind] for kind in chunks if kind in _DESCRIBED}:
+        from fraczip.images.description import summary
 
         with contextlib.suppress(FormatError):  # A file with a sound header is described even so.
-            record |= date_and_caption(from_chunks(described))
+            record |= summary(from_chunks(described))
     return record
 
 
@@ -104,17 +107,28 @@ def check_work(file: container.File, numbers: Iterable[int], viewing: Viewing) -
         budget.spend(*scaled_size(page.width, page.height, max(viewing.scale, 1)))
 
 
-def metadata_of(page: Page, viewing: Viewing) -> Metadata:
+def metadata_of(page: Page, viewing: Viewing, notify: Notify = lambda notice: None) -> Metadata:
     """Return the metadata of a page as it is decoded."""
-    return _viewed_metadata(from_chunks(page.chunks), page.width, page.height, viewing)
+    return _viewed_metadata(from_chunks(page.chunks), page.width, page.height, viewing, notify)
 
 
-def _viewed_metadata(metadata: Metadata, width: int, height: int, viewing: Viewing) -> Metadata:
-    from fraczip.files.resampling import rescaled_metadata
+def _viewed_metadata(
+    metadata: Metadata, width: int, height: int, viewing: Viewing, notify: Notify
+) -> Metadata:
+    scaled = scaled_size(width, height, viewing.scale)
+    left, top, *part = viewing.crop or (0, 0, *scaled)
+    size = shrunk_size(part[0], part[1], viewing.max_side)
+    if size == scaled == (width, height):
+        return metadata
+    from fraczip.files.resampling import reframed
+    from fraczip.images import exif
 
-    size = viewing.crop[2:] if viewing.crop else scaled_size(width, height, viewing.scale)
-    shrinking = max(shrunk_size(*size, viewing.max_side)) / max(size)
-    return rescaled_metadata(metadata, viewing.scale * shrinking)
+    if tuple(part) != scaled and exif.has_thumbnail(metadata.exif):
+        metadata = metadata._replace(exif=exif.without_thumbnail(metadata.exif))
+        notify("EXIF's thumbnail was dropped, as it shows what was cropped away")
+    across, down = scaled[0] / width, scaled[1] / height
+    factors = across * size[0] / part[0], down * size[1] / part[1]
+    return reframed(metadata, size, factors, (left / across, top / down))
 
 
 def viewed(picture: Picture, viewing: Viewing) -> Picture:
@@ -123,9 +137,9 @@ def viewed(picture: Picture, viewing: Viewing) -> Picture:
 
     height, width = picture.pixels.shape[:2]
     pixels = decoder.viewed(picture.pixels, viewing)
-    return picture._replace(
-        pixels=pixels, metadata=_viewed_metadata(picture.metadata, width, height, viewing)
-    )
+    notices = list(picture.notices)
+    metadata = _viewed_metadata(picture.metadata, width, height, viewing, notices.append)
+    return picture._replace(pixels=pixels, metadata=metadata, notices=tuple(notices))
 
 
 def decode_pixels(file: container.File, number: int, viewing: Viewing) -> np.ndarray:

@@ -6,13 +6,14 @@ import enum
 import math
 import struct
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from fraczip.errors import FormatError, FraczipError, UsageError
 
 # The largest profile that a JPEG can carry is just under this; printers' profiles reach 3 MB.
 MAX_BYTES = 16 << 20
+MAX_BLOCKS = 1 << 16  # A page has at most so many blocks, and so many comments.
 _RAW_DEFLATE = -15  # It omits zlib's header and checksum, as the container has its own CRC.
 
 
@@ -26,6 +27,17 @@ class Chunk(enum.IntEnum):
     XMP = 7
     RESOLUTION = 8
     MAX_VALUE = 9
+    MASTERING_DISPLAY = 10
+    LIGHT_LEVELS = 11
+    SIGNIFICANT_BITS = 12
+    NO_DATA = 13
+    SCALE = 14
+    STACK = 15
+    COMMENTS = 16
+    IPTC = 17
+    PHOTOSHOP = 18
+    EXTENDED_XMP = 19
+    BLOCKS = 20
 
 
 class Resolution(NamedTuple):
@@ -34,6 +46,32 @@ class Resolution(NamedTuple):
     x: float
     y: float
     absolute: bool = True  # If not, there is no unit, and only the ratio counts.
+
+
+class Scale(NamedTuple):
+    """The size of a pixel in the specimen, across and down."""
+
+    x: float
+    y: float
+    unit: str  # As the source spells it, such as "um" or "micron".
+
+
+class Stack(NamedTuple):
+    """ImageJ's, OME's or tifffile's description of a TIFF's pages, and what it was written for."""
+
+    description: bytes
+    pages: int = 0  # If 0, an earlier page had the description, and this only names its dialect.
+    width: int = 0
+    height: int = 0
+    channels: int = 0
+    bits: int = 0
+
+
+class Block(NamedTuple):
+    """A chunk, segment, box or tag that is carried as bytes, for an output of the same format."""
+
+    kind: str  # The format, a space, and the format's own name for it: "PNG tEXt", "TIFF 33550".
+    data: bytes
 
 
 class Metadata(NamedTuple):
@@ -48,44 +86,75 @@ class Metadata(NamedTuple):
     xmp: bytes = b""
     resolution: Resolution | None = None
     max_value: int = 0  # Unless 0, the samples were stretched to 8 or 16 bits from 0..max_value.
+    mastering_display: bytes = b""  # This and the next two are PNG's mDCV, cLLI and sBIT.
+    light_levels: bytes = b""
+    significant_bits: bytes = b""
+    no_data: str = ""  # The sample value that marks a gap, as GDAL writes it.
+    scale: Scale | None = None
+    stack: Stack | None = None
+    comments: tuple[bytes, ...] = ()
+    iptc: bytes = b""  # IIM records, where they stand outside Photoshop's resources.
+    photoshop: bytes = b""  # Image resources, each of which starts with "8BIM".
+    extended_xmp: bytes = b""  # The second packet of a JPEG, whose XMP overflowed its segment.
+    blocks: tuple[Block, ...] = ()
 
     def colour(self) -> Metadata:
         """Return the colour description alone."""
-        return Metadata(self.icc, self.srgb, self.gamma, self.chromaticities, self.cicp)
+        return Metadata(**{name: getattr(self, name) for name in _COLOUR})
 
     def without_colour(self) -> Metadata:
-        return self._replace(icc=b"", srgb=False, gamma=b"", chromaticities=b"", cicp=b"")
+        return self.without(*_COLOUR)
+
+    def without(self, *names: str) -> Metadata:
+        return self._replace(**{name: self._field_defaults[name] for name in names})
 
 
-_DEFLATED = {"icc": Chunk.ICC, "exif": Chunk.EXIF, "xmp": Chunk.XMP}
-_VERBATIM = {"gamma": Chunk.GAMMA, "chromaticities": Chunk.CHROMATICITIES, "cicp": Chunk.CICP}
-LENGTHS = {"gamma": 4, "chromaticities": 32, "cicp": 4, "max_value": 2}
+_COLOUR = ("icc", "srgb", "gamma", "chromaticities", "cicp", "mastering_display", "light_levels")
+# These can hold names and positions, and so are kept only on request.
+DESCRIPTIVE = ("exif", "xmp", "extended_xmp", "iptc", "photoshop", "comments", "blocks")
+LENGTHS = {
+    "gamma": (4,),
+    "chromaticities": (32,),
+    "cicp": (4,),
+    "resolution": (5, 9),
+    "max_value": (2,),
+    "mastering_display": (24,),
+    "light_levels": (8,),
+    "significant_bits": (1, 2, 3, 4),
+}
+_STACK_HEADER = struct.Struct(">3I2H")
+
+
+class _Coding(NamedTuple):
+    """How a field becomes its chunk's payload. `unpack` reports damage with ValueError."""
+
+    pack: Callable[[Any], bytes] = lambda value: b"" + value
+    unpack: Callable[[bytes], Any] = bytes
+    is_deflated: bool = False
 
 
 def to_chunks(metadata: Metadata) -> dict[int, bytes]:
-    chunks: dict[int, bytes] = {Chunk.SRGB: b""} if metadata.srgb else {}
-    for name, chunk in (_DEFLATED | _VERBATIM).items():
-        if value := getattr(metadata, name):
-            chunks[chunk] = _deflate(name, value) if name in _DEFLATED else value
-    if metadata.resolution:
-        x, y, absolute = metadata.resolution
-        chunks[Chunk.RESOLUTION] = struct.pack(">Bff", absolute, x, y)[: 5 if x == y else 9]
-    if metadata.max_value:
-        chunks[Chunk.MAX_VALUE] = metadata.max_value.to_bytes(2)
+    chunks: dict[int, bytes] = {}
+    for name, part in to_mapping(metadata).items():
+        coding = _CODINGS[name]
+        payload = coding.pack(part)
+        chunks[Chunk[name.upper()]] = _deflate(name, payload) if coding.is_deflated else payload
     return chunks
 
 
 def from_chunks(chunks: Mapping[int, bytes]) -> Metadata:
-    parts: dict[str, Any] = {
-        name: _inflate(name, chunks[chunk]) if name in _DEFLATED else _exact(name, chunks[chunk])
-        for name, chunk in (_DEFLATED | _VERBATIM).items()
-        if chunk in chunks
-    }
-    if Chunk.RESOLUTION in chunks:
-        parts["resolution"] = _resolution(chunks[Chunk.RESOLUTION])
-    if Chunk.MAX_VALUE in chunks:
-        parts["max_value"] = int.from_bytes(_exact("max_value", chunks[Chunk.MAX_VALUE]))
-    return Metadata(srgb=Chunk.SRGB in chunks, **parts)
+    parts: dict[str, Any] = {}
+    for name, coding in _CODINGS.items():
+        if (payload := chunks.get(Chunk[name.upper()])) is None:
+            continue
+        if name in LENGTHS and len(payload) not in LENGTHS[name]:
+            raise _damaged(name, "has the wrong length")
+        payload = _inflate(name, payload) if coding.is_deflated else bytes(payload)
+        try:
+            parts[name] = coding.unpack(payload)
+        except (ValueError, struct.error):
+            raise _damaged(name, "is not valid") from None
+    return Metadata(**parts)
 
 
 def to_mapping(metadata: Metadata) -> dict[str, Any]:
@@ -100,21 +169,96 @@ def from_mapping(parts: Mapping[str, Any]) -> Metadata:
         if name not in Metadata._fields:
             raise UsageError(f"metadata has no key {name!r}; it has {', '.join(Metadata._fields)}")
         try:
-            checked[name] = Resolution(*part) if name == "resolution" else part
+            checked[name] = _TYPES.get(name, lambda same: same)(part)
             from_chunks(to_chunks(Metadata(**{name: checked[name]})))
-        except (FraczipError, TypeError, AttributeError, OverflowError, struct.error):
+        except (FraczipError, TypeError, ValueError, AttributeError, OverflowError, struct.error):
             raise UsageError(f"the metadata's {name} is not valid") from None
     return Metadata(**checked)
 
 
-def _resolution(payload: bytes) -> Resolution:
-    if len(payload) not in (5, 9):
-        raise _damaged("resolution", "has the wrong length")
+def _pack_resolution(resolution: Resolution) -> bytes:
+    x, y, absolute = resolution
+    return struct.pack(">Bff", absolute, x, y)[: 5 if x == y else 9]
+
+
+def _unpack_resolution(payload: bytes) -> Resolution:
     # Seven digits are what 32 bits hold, so 299.99 comes back as that.
-    numbers = [float(f"{number:.7g}") for (number,) in struct.iter_unpack(">f", payload[1:])]
-    if payload[0] > 1 or not all(0 < number < math.inf for number in numbers):
-        raise _damaged("resolution", "is not valid")
+    numbers = [_positive(f"{number:.7g}") for (number,) in struct.iter_unpack(">f", payload[1:])]
+    if payload[0] > 1:
+        raise ValueError("an unknown unit")
     return Resolution(numbers[0], numbers[-1], absolute=payload[0] == 1)
+
+
+def _unpack_scale(payload: bytes) -> Scale:
+    x, y, unit = payload.decode().split(" ", 2)
+    if not unit.isprintable():
+        raise ValueError("not a unit")
+    return Scale(_positive(x), _positive(y), unit)
+
+
+def _positive(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise ValueError("not positive and finite")
+    return float(text)
+
+
+def _unpack_no_data(payload: bytes) -> str:
+    float(payload)  # It must be a number.
+    return payload.decode()
+
+
+def _pack_list(strings: Iterable[bytes]) -> bytes:
+    return b"".join(len(string).to_bytes(4) + string for string in strings)
+
+
+def _unpack_list(payload: bytes) -> tuple[bytes, ...]:
+    strings, place = list[bytes](), 0
+    while place < len(payload):
+        start = place + 4
+        place = start + int.from_bytes(payload[place:start])
+        if place > len(payload) or len(strings) == MAX_BLOCKS:
+            raise ValueError("cut off, or too many")
+        strings.append(payload[start:place])
+    return tuple(strings)
+
+
+def _unpack_blocks(payload: bytes) -> tuple[Block, ...]:
+    pairs = (string.split(b"\0", 1) for string in _unpack_list(payload))
+    blocks = tuple(Block(kind.decode("ascii"), data) for kind, data in pairs)
+    if not all(block.kind.isprintable() for block in blocks):
+        raise ValueError("not a kind")
+    return blocks
+
+
+_CODINGS = {
+    **dict.fromkeys(LENGTHS, _Coding()),
+    **dict.fromkeys(
+        ("icc", "exif", "xmp", "iptc", "photoshop", "extended_xmp"), _Coding(is_deflated=True)
+    ),
+    "srgb": _Coding(lambda _: b"", lambda _: True),
+    "resolution": _Coding(_pack_resolution, _unpack_resolution),
+    "max_value": _Coding(lambda value: value.to_bytes(2), int.from_bytes),
+    "no_data": _Coding(str.encode, _unpack_no_data),
+    "scale": _Coding(lambda scale: " ".join(map(str, scale)).encode(), _unpack_scale),
+    "stack": _Coding(
+        lambda stack: _STACK_HEADER.pack(*stack[1:]) + stack.description,
+        lambda data: Stack(data[_STACK_HEADER.size :], *_STACK_HEADER.unpack_from(data)),
+        is_deflated=True,
+    ),
+    "comments": _Coding(_pack_list, _unpack_list, is_deflated=True),
+    "blocks": _Coding(
+        lambda blocks: _pack_list(kind.encode() + b"\0" + data for kind, data in blocks),
+        _unpack_blocks,
+        is_deflated=True,
+    ),
+}
+_TYPES: dict[str, Callable[[Any], Any]] = {
+    "resolution": lambda part: Resolution(*part),
+    "scale": Scale._make,
+    "stack": lambda part: Stack(*part),
+    "comments": tuple,
+    "blocks": lambda blocks: tuple(map(Block._make, blocks)),
+}
 
 
 def _deflate(name: str, value: bytes) -> bytes:
@@ -134,12 +278,6 @@ def _inflate(name: str, payload: bytes) -> bytes:
     if not inflater.eof or inflater.unused_data:
         raise _damaged(name, "has the wrong length")
     return value
-
-
-def _exact(name: str, payload: bytes) -> bytes:
-    if len(payload) != LENGTHS[name]:
-        raise _damaged(name, "has the wrong length")
-    return bytes(payload)
 
 
 def _damaged(name: str, cause: str) -> FormatError:

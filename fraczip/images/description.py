@@ -1,4 +1,4 @@
-"""A picture's date and caption, from its kept EXIF and XMP. Imports no NumPy."""
+"""What `info` tells of a picture's metadata. Imports no NumPy."""
 
 import contextlib
 import re
@@ -14,6 +14,15 @@ _XMP_PROPERTIES = {
     "{http://ns.adobe.com/xap/1.0/}CreateDate": "date",
     "{http://purl.org/dc/elements/1.1/}description": "caption",
 }
+
+
+def summary(metadata: Metadata) -> dict[str, object]:
+    found = {
+        "scale": metadata.scale and metadata.scale._asdict(),
+        "no_data": metadata.no_data,
+        "blocks": list(dict.fromkeys(block.kind for block in metadata.blocks)),
+    }
+    return date_and_caption(metadata) | {key: value for key, value in found.items() if value}
 
 
 def date_and_caption(metadata: Metadata) -> dict[str, str]:

@@ -1,15 +1,14 @@
 """Change a picture into what an output format can hold, and name all that this loses."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from fraczip.errors import FraczipError
-from fraczip.format.metadata import Resolution
-from fraczip.images import resolution
 from fraczip.images.depth import rescale
+from fraczip.images.fit_metadata import fit_metadata
 from fraczip.images.formats import Format
-from fraczip.images.notices import Loss
+from fraczip.images.notices import Loss, Notify
 from fraczip.images.picture import (
     BandedPicture,
     Picture,
@@ -25,8 +24,6 @@ from fraczip.images.srgb import needs_conversion, to_srgb
 
 _LUMA = np.array([19595, 38470, 7471], np.uint32)  # BT.601's weights, times 65,536.
 
-Notify = Callable[[str], object]
-
 
 def fit_picture(picture: Picture, target: Format) -> Picture:
     """Return the picture as the format can hold it, with notices of what had to change."""
@@ -40,7 +37,7 @@ def fit_bands(picture: BandedPicture, target: Format, notify: Notify) -> BandedP
     the pixels come only as the bands are read."""
     if max(picture.shape[:2]) > target.max_side:
         raise FraczipError(f"{target.name} holds at most {target.max_side} pixels a side; use PNG")
-    for step in (_fit_depth, _fit_colour, _fit_alpha, _fit_grey, _fit_palette, _fit_metadata):
+    for step in (_fit_depth, _fit_colour, _fit_alpha, _fit_grey, _fit_palette, fit_metadata):
         picture = step(picture, target, notify)
     return picture
 
@@ -61,8 +58,15 @@ def _fit_depth(picture: BandedPicture, target: Format, notify: Notify) -> Banded
 
 def _fit_colour(picture: BandedPicture, target: Format, notify: Notify) -> BandedPicture:
     metadata = picture.metadata
-    if not needs_conversion(metadata) or _holds_colour(target, picture):
+    if _holds_colour(target, picture):
         return picture
+    if not needs_conversion(metadata):
+        plain = metadata.without("icc", "gamma", "chromaticities", "cicp")
+        return picture._replace(metadata=plain._replace(srgb=metadata.srgb or bool(metadata.cicp)))
+    if metadata.cicp and metadata.icc:  # The profile is there for those who cannot use the codes.
+        profiled = picture._replace(metadata=metadata.without("cicp"))
+        if _holds_colour(target, profiled):
+            return profiled
     converts = picture.dtype == np.uint8  # Deep samples are wanted as they are.
     change = "converted to sRGB" if converts else "its colour description was dropped"
     notify(Loss(f"{change}, as {target.name} cannot describe its colours"))
@@ -109,20 +113,6 @@ def _fit_palette(picture: BandedPicture, target: Format, notify: Notify) -> Band
     return banded(whole)
 
 
-def _fit_metadata(picture: BandedPicture, target: Format, notify: Notify) -> BandedPicture:
-    metadata, name = picture.metadata, target.name
-    if (metadata.exif or metadata.xmp) and not target.exif:
-        notify(f"EXIF and XMP were dropped, as {name} has no place for them")
-        metadata = metadata._replace(exif=b"", xmp=b"")
-    density = metadata.resolution
-    if density and not _holds_resolution(target, density):
-        metadata = metadata._replace(resolution=None)
-        if not resolution.is_placeholder(density):
-            what = resolution.describe(density)
-            notify(Loss(f"its {what} was dropped, as {name} cannot hold that"))
-    return picture._replace(metadata=metadata)
-
-
 def _holds_colour(target: Format, picture: BandedPicture) -> bool:
     metadata = picture.metadata
     if target.any_colour:
@@ -134,14 +124,6 @@ def _holds_colour(target: Format, picture: BandedPicture) -> bool:
     holds_profile = target.grey_profile if picture.channels < 3 else target.profile
     holds_profile |= target.deep_profile and picture.dtype == np.uint16
     return holds_profile and bool(metadata.icc)
-
-
-def _holds_resolution(target: Format, density: Resolution) -> bool:
-    if not density.absolute and not target.aspect_ratio:
-        return False
-    if target.resolution == "whole pixels a metre":
-        return resolution.per_metre(density) is not None
-    return target.resolution == "any"
 
 
 def _has_more_colours(pixels: np.ndarray, most: int) -> bool:

@@ -1,8 +1,13 @@
 """Notices tell the user what changed on the way. Those that name a loss have their own type."""
 
+from collections.abc import Callable
+
+Notify = Callable[[str], object]
+
 
 class Loss(str):
-    """A notice that names something, other than EXIF and XMP, that the output lacks of its input.
+    """A notice that names something that the output lacks of its input. Descriptive metadata
+    counts only if it was asked for.
 
     `--strict` fails an input that has one. Any other notice is a plain string.
     """
@@ -14,6 +19,10 @@ class Loss(str):
         loss = super().__new__(cls, f"{cause}; {outcome}" if outcome else cause)
         loss.cause, loss.outcome = cause, outcome
         return loss
+
+
+class MetadataLoss(Loss):
+    """A loss that leaves the picture whole, and so does not fail `--lossless` by itself."""
 
 
 def dropped(what: str) -> Loss:
@@ -34,5 +43,3 @@ FIRST_ONLY = Loss("it holds several frames or pages", "only the first was read")
 GAIN_MAP = dropped("an HDR gain map")
 DEPTH_MAP = dropped("a depth map or matte")
 VIDEO = dropped("a motion photo's video")
-# Like EXIF and XMP, these describe the picture and are no part of it.
-TEXT = "its comments or IPTC data were dropped, as only EXIF and XMP can be kept"

@@ -52,6 +52,12 @@ def is_srgb(icc: bytes) -> bool:
     return bool(np.abs(apply_profile(probe, icc).astype(int) - probe).max() <= 1)
 
 
+def is_srgb_grey(icc: bytes) -> bool:
+    """Say whether it is a grey profile with sRGB's curve."""
+    ramp = np.arange(256, dtype=np.uint8)[None]
+    return mode_of(icc) == "L" and np.abs(apply_profile(ramp, icc).astype(int) - ramp).max() <= 1
+
+
 def settle_profile(picture: Picture, exact: bool = False) -> Picture:
     """Keep only a profile that fits the pixels and says more than "sRGB"."""
     icc = picture.metadata.icc

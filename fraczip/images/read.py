@@ -6,11 +6,11 @@ from typing import BinaryIO
 
 from fraczip.errors import FraczipError
 from fraczip.format.container import MAGIC, MAX_PIXELS
-from fraczip.images import exif, spool
+from fraczip.images import keeping, spool
 from fraczip.images.formats import HEAD_BYTES, READABLE, identify, is_camera_raw, module_of
 from fraczip.images.formats.interface import Reader
 from fraczip.images.formats.through_pillow import lift_pixel_limit
-from fraczip.images.notices import FIRST_ONLY, Loss
+from fraczip.images.notices import FIRST_ONLY, Loss, MetadataLoss
 from fraczip.images.picture import Picture
 from fraczip.images.request import InputRange, Request
 
@@ -46,14 +46,15 @@ class ImageFile:
         request = self._request
         with _refusing_damage(self.format):
             stored = self._reader.read(index)
-        picture = exif.settle(stored, request.keep_metadata)
+        picture = keeping.settle(stored, request)
         del stored  # Turning it upright may have made a copy.
         if picture.metadata.icc:
             from fraczip.images.profiles import settle_profile
 
             picture = settle_profile(picture, request.exact)
         notices = (*picture.notices, *notices)
-        if causes := [notice.cause for notice in notices if isinstance(notice, Loss)]:
+        losses = (notice for notice in notices if isinstance(notice, Loss))
+        if causes := [loss.cause for loss in losses if not isinstance(loss, MetadataLoss)]:
             request.refuse_if_exact(", and ".join(causes))
         return picture._replace(notices=notices)
 

@@ -20,7 +20,8 @@ class Request(NamedTuple):
 
 
 class Stored(NamedTuple):
-    """A picture that is not upright yet, with its EXIF and XMP as the file has them."""
+    """A picture that is not upright yet, with all its metadata as the file has it."""
 
     picture: Picture
     orientation: int | None = None  # None leaves it to EXIF and XMP.
+    left_out: tuple[str, ...] = ()  # The names of what is neither understood nor fit to be carried.

@@ -3,11 +3,22 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fraczip.format.metadata import Resolution
+from fraczip.format.metadata import Resolution, Scale
 
 INCH, CENTIMETRE, METRE = 1, 1 / 2.54, 1 / 0.0254  # Each unit's length in inches.
 TAGS = X_TAG, Y_TAG, UNIT_TAG = 282, 283, 296  # TIFF and EXIF share these.
 _TAG_UNITS = {2: INCH, 3: CENTIMETRE, 4: CENTIMETRE / 10, 5: CENTIMETRE / 10_000}
+# Units of a specimen's scale in metres, by the names that ImageJ and OME give them.
+_SCALE_UNITS = {
+    **dict.fromkeys(("um", "\u00b5m", "\u03bcm", "\\u00B5m", "micron", "microns"), 1e-6),
+    "\u00c5": 1e-10,
+    "nm": 1e-9,
+    "mm": 1e-3,
+    "cm": 1e-2,
+    "m": 1,
+    "km": 1e3,
+    **dict.fromkeys(("in", "inch"), 0.0254),
+}
 _SANE = (1e-6, 1e9)  # From a map of the world to an electron micrograph.
 _ROUNDING = 0.01  # Rounding may change a density by this share, which any of 50 or more meets.
 _PLACEHOLDERS = (Resolution(72, 72), Resolution(96, 96))
@@ -58,8 +69,9 @@ def from_tags(tags: Mapping[int, Any]) -> Resolution | None:
         return None
 
 
-def to_tags(resolution: Resolution) -> dict[int, float]:
-    return {X_TAG: resolution.x, Y_TAG: resolution.y, UNIT_TAG: 2 if resolution.absolute else 1}
+def from_scale(scale: Scale) -> Resolution | None:
+    metres = _SCALE_UNITS.get(scale.unit)
+    return from_density(1 / scale.x, 1 / scale.y, metres * METRE) if metres else None
 
 
 def describe(resolution: Resolution) -> str:

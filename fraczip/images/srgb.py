@@ -50,14 +50,27 @@ def to_srgb(picture: Picture) -> Picture:
 
 def needs_conversion(metadata: Metadata) -> bool:
     """Say whether the picture is described as anything but sRGB."""
-    by_numbers = not metadata.srgb and (metadata.gamma or metadata.chromaticities)
-    return bool(metadata.cicp or metadata.icc or by_numbers)
+    if metadata.cicp:
+        return metadata.cicp != bytes([_SRGB_PRIMARIES, _SRGB_TRANSFER, 0, 1])
+    if metadata.icc:
+        from fraczip.images.profiles import is_srgb_grey
+
+        return not is_srgb_grey(metadata.icc)  # sRGB in colour has become the flag.
+    if metadata.srgb:
+        return False
+    points = np.frombuffer(metadata.chromaticities, ">u4") / 1e5
+    has_own_points = points.size and np.abs(points - _PRIMARIES[_SRGB_PRIMARIES]).max() > 0.001
+    return bool(has_own_points) or not _means_srgb(int.from_bytes(metadata.gamma) / 1e5)
+
+
+def _means_srgb(gamma: float) -> bool:
+    """Writers say 1/2.2 when they mean sRGB, and viewers take it so."""
+    return gamma == 0 or abs(gamma * 2.2 - 1) < 0.02
 
 
 def _gamma_curve(payload: bytes) -> np.ndarray:
     gamma = int.from_bytes(payload) / 1e5
-    # Writers say 1/2.2 when they mean sRGB, and viewers take it so.
-    if gamma == 0 or abs(gamma * 2.2 - 1) < 0.02:
+    if _means_srgb(gamma):
         return _linear(_SAMPLES, _SRGB_TRANSFER)
     return _SAMPLES ** (1 / gamma)
 

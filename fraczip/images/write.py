@@ -39,7 +39,7 @@ def write_pages(
                 raise ValueError(f"there are fewer than {page_count} pages")
             yield fit_bands(page, target, notices.setdefault)
 
-    module.write(file, fitted(), Output(target, page_count, quality))
+    module.write(file, fitted(), Output(target, page_count, quality, notices.setdefault))
     return tuple(notices)
 
 

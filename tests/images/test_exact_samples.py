@@ -9,7 +9,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image
 from support.cli import file_bytes, photo, png, read, swapped_profile
-from support.image_files import noise, tiff, written
+from support.image_files import losses, noise, tiff, written
 
 from fraczip.errors import FraczipError
 from fraczip.format.metadata import Metadata, from_chunks, to_chunks
@@ -48,7 +48,7 @@ def test_samples_come_and_go_unchanged(suffix, channels, bits):
     assert_array_equal(picture.pixels, samples, strict=True)
     data, notices = written(picture, suffix)
     assert_array_equal(decode(data), samples, strict=True)
-    assert not notices and not picture.notices
+    assert not notices and not losses(picture)
 
 
 @pytest.mark.parametrize("max_value", [15, 100, 255, 1000, 1023, 4095, 65535])

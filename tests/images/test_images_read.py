@@ -63,12 +63,12 @@ def test_orientation_is_applied_once(kind, orientation):
 
 
 @pytest.mark.parametrize("kind", ["JPEG", "PNG", "WEBP", "AVIF", "TIFF"])
-def test_exif_is_kept_only_on_request_and_without_its_orientation(kind):
+def test_exif_is_kept_only_on_request_and_says_upright(kind):
     data = file_bytes(photo(), kind, exif=exif_with(6))
     assert read(data).metadata.exif == b""
     result, kept = read(data, keep_metadata=True), Image.Exif()
     kept.load(result.metadata.exif)
-    assert dict(kept) == {ExifTags.Base.Artist: "someone"}
+    assert dict(kept) == {ExifTags.Base.Artist: "someone", ExifTags.Base.Orientation: 1}
     assert result.pixels.shape == (32, 24, 3)
 
 

@@ -140,7 +140,7 @@ def test_damaged_chunks_are_refused(chunks, cause):
 @pytest.mark.parametrize("suffix", ["jxl", "jp2", "png", "tif"])
 def test_all_metadata_is_read_back(suffix):
     exif = Image.Exif()
-    exif[ExifTags.Base.Artist] = "someone"
+    exif.endian, exif[ExifTags.Base.Artist] = "<", "someone"
     icc = b"" if suffix == "jp2" else swapped_profile()
     metadata = Metadata(icc=icc, exif=exif.tobytes()[6:], xmp=b"<x/>")
     assert round_trip(Picture(photo(), metadata), suffix)[0].metadata == metadata

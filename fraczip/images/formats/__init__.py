@@ -41,7 +41,8 @@ class Format(NamedTuple):
     cicp_primaries: tuple[int, ...] = ()  # The codes of H.273 that it can state.
     cicp_transfers: tuple[int, ...] = ()
 
-    exif: bool = False  # It holds EXIF and XMP.
+    holds: tuple[str, ...] = ()  # The further fields of `Metadata` that it has a place for.
+    blocks: str = ""  # A regular expression for the kinds of `Block` that it takes.
     resolution: Literal["none", "whole pixels a metre", "any"] = "none"
     aspect_ratio: bool = False  # It holds a resolution that has no unit.
 
@@ -56,20 +57,27 @@ class Family(NamedTuple):
     other_suffixes: tuple[str, ...] = ()  # These are only read.
 
 
-def _with_metadata(name: str, pillow_name: str, **abilities: Any) -> Format:
+def _with_metadata(name: str, pillow_name: str, *holds: str, **abilities: Any) -> Format:
     """Return a format that has a place for a profile, EXIF, XMP and any resolution."""
-    usual = Format(name, pillow_name, profile=True, exif=True, resolution="any", aspect_ratio=True)
-    return usual._replace(**abilities)
+    usual = Format(name, pillow_name, profile=True, resolution="any", aspect_ratio=True)
+    return usual._replace(holds=("exif", "xmp", *holds), **abilities)
 
 
 _PNG = _with_metadata(
-    "PNG", "PNG", alpha=True, deep=True, grey_profile=True, any_colour=True,
-    resolution="whole pixels a metre",
+    "PNG", "PNG", "mastering_display", "light_levels", "significant_bits", "comments", "iptc",
+    "photoshop", alpha=True, deep=True, grey_profile=True, any_colour=True,
+    resolution="whole pixels a metre", blocks=r"PNG (?:[a-z][A-Za-z]{2}[a-z]|tIME|sCAL|bKGD)",
 )  # fmt: skip
-_JPEG = _with_metadata("JPEG", "JPEG", max_side=65500, takes_quality=True, grey_profile=True)
+_JPEG = _with_metadata(
+    "JPEG", "JPEG", "extended_xmp", "comments", "iptc", "photoshop", max_side=65500,
+    takes_quality=True, grey_profile=True, blocks=r"JPEG (?:APP(?:\d|1[0-5])|trailer)",
+)  # fmt: skip
 _WEBP = _with_metadata("WebP", "WEBP", max_side=16383, takes_quality=True, alpha=True)
 _AVIF = _with_metadata("AVIF", "AVIF", max_side=32768, takes_quality=True, alpha=True)
-_TIFF = _with_metadata("TIFF", "TIFF", holds_pages=True, alpha=True, deep=True, grey_profile=True)
+_TIFF = _with_metadata(
+    "TIFF", "TIFF", "no_data", "scale", "stack", "iptc", "photoshop", holds_pages=True, alpha=True,
+    deep=True, grey_profile=True, blocks=r"TIFF \d{1,5}",
+)  # fmt: skip
 _JXL = _with_metadata(
     "JXL", "JPEGXL", max_side=2**30, takes_quality=True, alpha=True, deep=True, grey_profile=True,
     max_values="whole bits", cicp_primaries=(1, 9, 12), cicp_transfers=(1, 8, 13, 16, 17, 18),
@@ -79,7 +87,7 @@ _GIF = Format("GIF", "GIF", max_side=65535, palette_size=256)
 _PPM = Format("PPM", "PPM", deep=True, max_values="any")
 _J2K = Format("J2K", "JPEG2000", alpha=True, deep=True, max_values="whole bits")
 # Few readers apply a JP2's profile, so 8-bit pixels are converted to sRGB instead.
-_JP2 = _J2K._replace(name="JP2", deep_profile=True, exif=True, resolution="any")
+_JP2 = _J2K._replace(name="JP2", deep_profile=True, holds=("exif", "xmp"), resolution="any")
 
 # By Pillow's name for each. Pillow's other readers never see a file: some start programs (EPS).
 FAMILIES = {

@@ -21,6 +21,7 @@ from fraczip.errors import FraczipError
 from fraczip.format.metadata import Metadata
 from fraczip.images import resolution
 from fraczip.images.formats import Format
+from fraczip.images.notices import Notify
 from fraczip.images.request import Request, Stored
 
 
@@ -56,6 +57,7 @@ class Output(NamedTuple):
     format: Format
     page_count: int = 1
     quality: float | None = None  # From 0 to 100. None asks to lose as little as is practical.
+    notify: Notify = lambda notice: None  # It takes notices of what only the writer finds unfit.
 
 
 @contextlib.contextmanager

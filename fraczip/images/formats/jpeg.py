@@ -16,16 +16,20 @@ from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
 from fraczip.format.container import check_pixels
-from fraczip.format.metadata import Metadata, Resolution
-from fraczip.images import modes, resolution
-from fraczip.images.formats import through_pillow
+from fraczip.format.metadata import Block, Metadata, Resolution
+from fraczip.images import keeping, modes, resolution
+from fraczip.images.formats import jpeg_segments, through_pillow
 from fraczip.images.formats.interface import (
     Output,
     Reader,
     SinglePage,
+    named_errors,
+    profile_of,
+    with_resolution_in_exif,
 )
-from fraczip.images.notices import DEPTH_MAP, FIRST_ONLY, GAIN_MAP, TEXT, VIDEO, Loss, dropped
-from fraczip.images.picture import BandedPicture, Picture, strips
+from fraczip.images.formats.jpeg_segments import Segment
+from fraczip.images.notices import DEPTH_MAP, FIRST_ONLY, GAIN_MAP, VIDEO, Loss, dropped
+from fraczip.images.picture import BandedPicture, Picture, is_grey, strips
 from fraczip.images.request import Request, Stored
 
 _EOI, _SOS = 0xD9, 0xDA
@@ -44,11 +48,12 @@ _GAIN_MAP_SIGNS = rb"(?i)hdr-?gain-?map|hdrgm:|urn:iso:std:iso:ts:21496"
 _VIDEO_SIGNS = rb"\0\0\0.ftyp[\w ]{4}|MotionPhoto_Data"
 _DEPTH_SIGNS = rb"GDepth:Data|photos/dd/1.0/depthmap|depthData|aux:\w*matte|DepthMap_"
 _PICTURE = b"\xff\xd8\xff"
-_SMALL_TRAILER = 4096  # Phones append up to so many bytes of metadata, which get no notice.
+_SMALL_TRAILER = 4096  # Phones append up to so many bytes of metadata, which is carried as such.
 _ENDS_EARLY = Loss("it is damaged, as its data ends early", "the rest is incomplete or grey")
 
 _DEFAULT_QUALITY = 95
 _FULL_CHROMA_QUALITY = 90  # Below this, chroma is subsampled.
+_JFIF_END = 20  # Pillow starts a file with JFIF's segment, which ends at this byte.
 _JFIF_DENSITY = 13  # Its unit and its two numbers start at this byte of a file.
 
 
@@ -59,6 +64,8 @@ class _Layout(NamedTuple):
     end: int  # ...and the last one ends here.
     closed: bool  # The end marker follows.
     complete: bool  # The scans' headers promise every bit of every coefficient.
+    segments: list[Segment]  # The application segments and the comments.
+    trailer: int  # What follows the end marker starts here.
 
 
 def open_file(stream: BinaryIO, request: Request) -> Reader:
@@ -70,12 +77,7 @@ def _read(stream: BinaryIO, request: Request) -> Stored:
     image = JpegImageFile(io.BytesIO(data))
     check_pixels(image.width, image.height, request.max_pixels)
     layout = _walk(data)
-    metadata = through_pillow.metadata_of(image, Metadata(resolution=_jfif_resolution(image)))
-    notices = _further_parts(data, layout, image)
-    if request.keep_metadata and (
-        image.info.get("comment") or 0x404 in image.info.get("photoshop", ())
-    ):
-        notices.append(TEXT)
+    metadata, left_out, notices = _describe(data, layout, image, request)
     body = data[: layout.end] if layout.closed else _without_padding(data[: layout.end])
     restarts_in_order = layout.scans > 1 or _restarts_in_order(body, layout.start)
     del data, image
@@ -88,13 +90,40 @@ def _read(stream: BinaryIO, request: Request) -> Stored:
     elif not layout.closed:
         notices.insert(0, "its end marker is missing, but the picture is whole")
     picture = modes.to_picture(decoded, metadata, request)
-    return Stored(picture._replace(notices=(*picture.notices, *notices)))
+    return Stored(picture._replace(notices=(*picture.notices, *notices)), left_out=left_out)
+
+
+def without_metadata(data: bytes) -> tuple[bytes, tuple[str, ...]]:
+    """Return a JPEG with only what its picture needs, and the notices that `lossless` gives for
+    the rest. Its tables and scans stay as they are. Damage raises whatever the parsers do."""
+    layout, request = _walk(data), Request(0, exact=True)
+    metadata, left_out, notices = _describe(data, layout, JpegImageFile(io.BytesIO(data)), request)
+    end = layout.trailer if layout.closed else layout.end
+    bare = jpeg_segments.stripped(data[:end], layout.segments, metadata)
+    return bare, (*notices, *keeping.notices_of(metadata, left_out, request))
+
+
+def _describe(
+    data: bytes, layout: _Layout, image: JpegImageFile, request: Request
+) -> tuple[Metadata, tuple[str, ...], list[str]]:
+    """Return the metadata, the names of what cannot be carried, and notices of further parts."""
+    known = through_pillow.metadata_of(image, Metadata(resolution=_jfif_resolution(image)))
+    metadata, left_out = jpeg_segments.read(data, layout.segments, known)
+    notices, tail = _further_parts(data, layout, image), data[layout.trailer :]
+    if not notices and tail.strip(b"\0\xff"):
+        if not layout.closed:
+            left_out.append(keeping.TRAILER)
+        elif not _listed_pictures(image):
+            metadata = metadata._replace(blocks=(*metadata.blocks, Block("JPEG trailer", tail)))
+        elif request.keep_metadata or request.exact:
+            notices.append("its previews, and whatever else follows the picture, were dropped")
+    return metadata, tuple(left_out), notices
 
 
 def _walk(data: bytes) -> _Layout:
     frame = scans = start = end = 0
     missing: set[tuple[int, int]] = set()  # The components' coefficients that are still to come.
-    place, closed = 2, False
+    place, closed, segments = 2, False, []
     while found := _MARKER.search(data, place):
         marker, place = found[0][1], found.end()
         closed = marker == _EOI
@@ -103,7 +132,9 @@ def _walk(data: bytes) -> _Layout:
             break
         length = int.from_bytes(data[place : place + 2])
         segment, place = data[place + 2 : place + length], place + length
-        if marker in _FRAMES:
+        if marker in jpeg_segments.MARKERS:
+            segments.append(Segment(marker, found.start(), max(place, found.end())))
+        elif marker in _FRAMES:
             frame, missing = marker, {(c, k) for c in segment[6::3] for k in range(64)}
         elif marker == _SOS and (missing or not scans) and len(segment) > 5:
             first, last, bits = segment[-3:] if frame in _PROGRESSIVE else (0, 63, 0)
@@ -116,7 +147,9 @@ def _walk(data: bytes) -> _Layout:
         raise ValueError("it is truncated")
     # An end marker counts only right after the scan or its tables; other bytes may imitate one.
     closed = closed and (data[end : end + 2] == _END or data[end + 1] in _BETWEEN_SCANS)
-    return _Layout(frame, scans, start, end, closed, not missing)
+    if not closed:
+        segments, place = [segment for segment in segments if segment.end <= end], end
+    return _Layout(frame, scans, start, end, closed, not missing, segments, place)
 
 
 def _without_padding(body: bytes) -> bytes:
@@ -174,7 +207,7 @@ def _jfif_resolution(image: Image.Image) -> Resolution | None:
 
 def _further_parts(data: bytes, layout: _Layout, image: JpegImageFile) -> list[str]:
     """Name what the file holds beside its picture. Most of it follows the end marker."""
-    head, tail = data[: layout.start], data[layout.end + 2 :]
+    head, tail = data[: layout.start], data[layout.trailer :]
     video = re.search(_VIDEO_SIGNS, tail, re.DOTALL)
     before_video = tail[: video.start()] if video else tail
     listed = _listed_pictures(image)
@@ -207,20 +240,23 @@ def _listed_pictures(image: JpegImageFile) -> list[str]:
 
 def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> None:
     page = next(pages)
+    density = page.metadata.resolution
+    fields = _jfif_density(density) if density else b""
     data = through_pillow.encode(page, output, _settings)
-    if density := page.metadata.resolution:  # Pillow can write only whole dots an inch.
-        fields = _jfif_density(density)
-        data[_JFIF_DENSITY : _JFIF_DENSITY + len(fields)] = fields
-    file.write(data)
+    data[_JFIF_DENSITY : _JFIF_DENSITY + len(fields)] = fields  # Pillow writes only whole dpi.
+    with named_errors(output.format):
+        metadata = with_resolution_in_exif(page.metadata, add=not fields)
+        segments, trailer = jpeg_segments.write(metadata, output.notify)
+    for part in (data[:_JFIF_END], segments, data[_JFIF_END:], trailer):
+        file.write(part)
 
 
 def _settings(picture: Picture, output: Output) -> through_pillow.Settings:
     quality = _DEFAULT_QUALITY if output.quality is None else round(output.quality)
-    density = picture.metadata.resolution
     return {
         "quality": quality,
         "subsampling": "4:4:4" if quality >= _FULL_CHROMA_QUALITY else "4:2:0",
-        **through_pillow.metadata_settings(picture, bool(density and not _jfif_density(density))),
+        "icc_profile": profile_of(picture.metadata, is_grey(picture.pixels)),
     }
 
 

@@ -35,7 +35,7 @@ def open_file(stream: BinaryIO, request: Request) -> Reader:
 def _read_with_fallback(stream: BinaryIO, request: Request) -> Stored:
     data = stream.read()
     metadata, notices = _read_boxes(data)
-    picture, orientation = fallback.read(data, metadata, request)
+    picture, orientation, _ = fallback.read(data, metadata, request)
     return Stored(picture._replace(notices=(*picture.notices, *notices)), orientation)
 
 

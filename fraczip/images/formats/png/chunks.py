@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
-COLOUR_CHUNKS = {b"gAMA": "gamma", b"cHRM": "chromaticities", b"cICP": "cicp"}
-XMP_KEYWORD = b"XML:com.adobe.xmp"
 
 
 def chunk(kind: bytes, payload: bytes) -> bytes:

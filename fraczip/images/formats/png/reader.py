@@ -7,24 +7,23 @@ import io
 import itertools
 import struct
 import zlib
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
 from fraczip.format.container import check_pixels
-from fraczip.format.metadata import LENGTHS, MAX_BYTES, Metadata
-from fraczip.images import resolution
+from fraczip.format.metadata import MAX_BYTES
 from fraczip.images.depth import Samples, to_picture
 from fraczip.images.formats.interface import Reader
+from fraczip.images.formats.png.ancillary import Ancillary
 from fraczip.images.formats.png.apng import Canvas, Frame
-from fraczip.images.formats.png.chunks import COLOUR_CHUNKS, SIGNATURE, XMP_KEYWORD, chunk, walk
-from fraczip.images.notices import GAIN_MAP, TEXT, Loss, missing_pages
+from fraczip.images.formats.png.chunks import SIGNATURE, chunk, walk
+from fraczip.images.keeping import trailer
+from fraczip.images.notices import GAIN_MAP, Loss, MetadataLoss, missing_pages
 from fraczip.images.request import Request, Stored
 
-_EXIF_KEYWORDS = (b"Raw profile type exif", b"Raw profile type APP1")  # As ImageMagick writes it.
-_TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
 # These change what is shown.
-_SHOWN = {*COLOUR_CHUNKS, b"iCCP", b"sRGB", b"tRNS", b"pHYs", b"acTL", b"fcTL"}
+_SHOWN = {b"gAMA", b"cHRM", b"cICP", b"iCCP", b"sRGB", b"tRNS", b"pHYs", b"acTL", b"fcTL"}
 _PIECE_BYTES = 1 << 20
 _HEADER_BYTES = 13
 _BAD_HEADER = "its header is not valid"
@@ -43,18 +42,13 @@ class _Reader(Reader):
         self._image_offset = 0  # The first IDAT starts here.
         self._frames: list[Frame] = []
         self._notices: list[str] = []
-        parts = self._read_chunks()
+        self._ancillary = ancillary = Ancillary()
+        self._read_chunks()
         self._width, self._height = struct.unpack_from(">II", self._header)
-        self._choose_frames(parts.pop("frame_count", 0))
+        self._choose_frames(ancillary.frame_count)
         self.page_count, self.is_animation = len(self._frames), len(self._frames) > 1
         self._canvas = Canvas(self._width, self._height)
-        self._notices += [GAIN_MAP] if parts.pop("gain_map", False) else []
-        if parts.pop("text", False) and request.keep_metadata:
-            self._notices.append(TEXT)
-        self._key = parts.pop("key", None)
-        if parts.get("srgb"):  # gAMA and cHRM then only repeat it for old viewers.
-            parts |= {"gamma": b"", "chromaticities": b""}
-        self._metadata = Metadata(**parts)
+        self._notices += [GAIN_MAP] if ancillary.has_gain_map else []
 
     def read(self, index: int) -> Stored:
         notices: list[str] = []
@@ -66,14 +60,17 @@ class _Reader(Reader):
                 self._canvas = Canvas(self._width, self._height)
             for frame in self._frames[self._canvas.frames_drawn : index + 1]:
                 values = self._canvas.draw(frame, self._decode(frame, notices))
-        picture = to_picture(Samples.of(values), self._metadata, self._request)
+        picture = to_picture(Samples.of(values), self._ancillary.metadata(), self._request)
+        picture = self._ancillary.fitted_to(picture, self._header, self._palette[8:-4])
         notices = [*picture.notices, *notices, *self._notices]
-        return Stored(picture._replace(notices=tuple(dict.fromkeys(notices))))
+        picture = picture._replace(notices=tuple(dict.fromkeys(notices)))
+        return Stored(picture, left_out=tuple(self._ancillary.left_out))
 
-    def _read_chunks(self) -> dict[str, Any]:
-        """Read all but the pixels. Return what the ancillary chunks say."""
-        stream, parts = self._stream, dict[str, Any]()
+    def _read_chunks(self) -> None:
+        """Read all but the pixels."""
+        stream, end = self._stream, 0
         for kind, length in walk(stream, len(SIGNATURE)):
+            end = stream.tell() + length + 4
             if (kind == b"IHDR") == bool(self._header):
                 raise ValueError(_BAD_HEADER)
             if kind == b"IDAT":
@@ -86,14 +83,15 @@ class _Reader(Reader):
                     if kind == b"fcTL":
                         data_kind = b"fdAT" if self._image_offset else b"IDAT"
                         self._frames.append(Frame.of(payload, stream.tell(), data_kind))
-                    parts = _describe(kind, payload) | parts
+                    self._ancillary.add(kind, payload)
                 except (ValueError, IndexError, struct.error, zlib.error):
-                    self._notices.append(_damage_notice(kind))
+                    self._notices.append(_damage_notice(kind, self._request.keep_metadata))
         if not self._header:
             raise ValueError(_BAD_HEADER)
         if not self._image_offset:
             raise ValueError("it holds no pixels, so it may be truncated")
-        return parts
+        stream.seek(end)
+        self._ancillary.left_out += trailer(stream, skipped=chunk(b"IEND", b""))
 
     def _read_critical_chunk(self, kind: bytes, length: int) -> None:
         payload = _payload(self._stream, kind, length)
@@ -105,6 +103,8 @@ class _Reader(Reader):
             width, height = struct.unpack_from(">II", payload)
             check_pixels(width, height, self._request.max_pixels)
             self._header = payload
+        else:
+            self._ancillary.left_out.append(f"PNG {kind.decode()}")
 
     def _choose_frames(self, stated_count: int) -> None:
         """Keep the frames up to the first bad one. A file without any shows its IDAT chunks."""
@@ -134,12 +134,14 @@ class _Reader(Reader):
                 if not _copy_as_idat(self._stream, bare, kind, length):
                     notices.append(_BAD_PIXELS)
         bare.write(chunk(b"IEND", b""))
-        return _decode_file(bare, self._key, bits=header[8], colour_type=header[9])
+        return _decode_file(bare, self._ancillary.key, bits=header[8], colour_type=header[9])
 
 
-def _damage_notice(kind: bytes) -> str:
+def _damage_notice(kind: bytes, is_wanted: bool) -> str:
     loss = Loss(f"its {kind.decode()} chunk is damaged or too large", "that was dropped")
-    return loss if kind in _SHOWN else str(loss)
+    if kind in _SHOWN:
+        return loss
+    return MetadataLoss(loss.cause, loss.outcome) if is_wanted else str(loss)
 
 
 def _payload(stream: BinaryIO, kind: bytes, length: int) -> bytes:
@@ -167,53 +169,6 @@ def _copy_as_idat(stream: BinaryIO, bare: BinaryIO, kind: bytes, length: int) ->
         raise ValueError("it is truncated")
     bare.write(copy_crc.to_bytes(4))
     return crc.to_bytes(4).startswith(stream.read(4))
-
-
-def _describe(kind: bytes, payload: bytes) -> dict[str, Any]:
-    """Return what a chunk says, under the names of Metadata's fields where it has one."""
-    if name := COLOUR_CHUNKS.get(kind):
-        return {name: struct.unpack(f"{LENGTHS[name]}s", payload)[0]}
-    if kind in _TEXT_CHUNKS:
-        return _describe_text(kind, payload)
-    match kind:
-        case b"sRGB":
-            return {"srgb": True}
-        case b"iCCP":
-            return {"icc": _inflate(payload.partition(b"\0")[2][1:])}
-        case b"eXIf":
-            return {"exif": payload.removeprefix(b"Exif\0\0")}
-        case b"pHYs":
-            x, y, unit = struct.unpack(">IIB", payload)
-            return {"resolution": resolution.from_density(x, y, resolution.METRE if unit else None)}
-        case b"tRNS":
-            return {"key": payload}
-        case b"acTL":
-            return {"frame_count": int.from_bytes(payload[:4])}
-        case b"gmAP" | b"gdAT":
-            return {"gain_map": True}
-    return {}
-
-
-def _describe_text(kind: bytes, payload: bytes) -> dict[str, Any]:
-    keyword, _, text = payload.partition(b"\0")
-    if keyword != XMP_KEYWORD and keyword not in _EXIF_KEYWORDS:
-        return {"text": True}
-    if kind == b"zTXt":
-        text = _inflate(text[1:])
-    elif kind == b"iTXt":  # Two flags, a language and a translated keyword come first.
-        body = text[2:].split(b"\0", 2)[2]
-        text = _inflate(body) if text[0] else body
-    if keyword == XMP_KEYWORD:
-        return {"xmp": text}
-    return {"exif": bytes.fromhex(text.split(b"\n", 3)[3].decode()).removeprefix(b"Exif\0\0")}
-
-
-def _inflate(data: bytes) -> bytes:
-    inflater = zlib.decompressobj()
-    value = inflater.decompress(data, MAX_BYTES)
-    if not inflater.eof:
-        raise ValueError("cut off or too large")
-    return value
 
 
 def _decode_file(bare: io.BytesIO, key: bytes | None, bits: int, colour_type: int) -> np.ndarray:

@@ -12,10 +12,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from fraczip.format.metadata import Metadata
-from fraczip.images import resolution
 from fraczip.images.formats.interface import Output, named_errors, with_resolution_in_exif
-from fraczip.images.formats.png.chunks import COLOUR_CHUNKS, SIGNATURE, XMP_KEYWORD, chunk
+from fraczip.images.formats.png.ancillary import chunks_of
+from fraczip.images.formats.png.chunks import SIGNATURE, chunk
 from fraczip.images.picture import BandedPicture, in_strips
 from fraczip.native import threads
 
@@ -36,9 +35,9 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
     (height, width), bits = page.shape[:2], 8 * np.dtype(page.dtype).itemsize
     header = struct.pack(">IIBB3x", width, height, bits, _COLOUR_TYPES[page.channels])
     with named_errors(output.format):
-        ancillary = _ancillary_chunks(with_resolution_in_exif(page.metadata))
+        ancillary = list(chunks_of(with_resolution_in_exif(page.metadata), header, output))
     file.write(SIGNATURE + chunk(b"IHDR", header))
-    for kind, payload in ancillary.items():
+    for kind, payload in ancillary:
         file.write(chunk(kind, payload))
     checksum, start = zlib.adler32(b""), _ZLIB_HEADER
     for lines, deflated in threads.ordered_map(_code_strip, _strips_with_row_above(page)):
@@ -89,18 +88,3 @@ def _deflate(lines: np.ndarray, level: int, strategy: int = zlib.Z_DEFAULT_STRAT
     """The blocks end on a whole byte and none is marked as the last, so that they can be joined."""
     deflater = zlib.compressobj(level, wbits=_RAW_DEFLATE, strategy=strategy)
     return deflater.compress(lines.data) + deflater.flush(zlib.Z_SYNC_FLUSH)
-
-
-def _ancillary_chunks(metadata: Metadata) -> dict[bytes, bytes]:
-    chunks = {kind: getattr(metadata, name) for kind, name in COLOUR_CHUNKS.items()}
-    if metadata.icc:
-        chunks[b"iCCP"] = b"ICC Profile\0\0" + zlib.compress(metadata.icc)
-    elif metadata.srgb:
-        chunks[b"sRGB"] = b"\0"  # Perceptual rendering.
-    if metadata.resolution:
-        density = resolution.per_metre(metadata.resolution)
-        assert density, "fit_bands drops what does not fit"
-        chunks[b"pHYs"] = struct.pack(">IIB", *density, metadata.resolution.absolute)
-    chunks[b"eXIf"] = metadata.exif
-    chunks[b"iTXt"] = metadata.xmp and XMP_KEYWORD + bytes(5) + metadata.xmp
-    return {kind: payload for kind, payload in chunks.items() if payload}

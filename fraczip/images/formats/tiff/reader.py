@@ -2,7 +2,7 @@
 
 import bisect
 import itertools
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import tifffile
@@ -11,13 +11,14 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from fraczip.format.container import check_pixels
 from fraczip.format.metadata import Metadata
-from fraczip.images import exif, resolution, xmp
+from fraczip.images import xmp
 from fraczip.images.depth import Samples, depth_notice, to_picture
 from fraczip.images.formats.interface import Reader
+from fraczip.images.formats.tiff.metadata import MetadataReader, fitted_to_samples
 from fraczip.images.formats.tiff.pages import PageIndex, TiffPage
 from fraczip.images.formats.tiff.unpack import Unpacker
 from fraczip.images.modes import print_notice, print_to_rgb
-from fraczip.images.notices import TEXT, dropped, further_bands, missing_pages
+from fraczip.images.notices import dropped, further_bands, missing_pages
 from fraczip.images.picture import Picture, from_strips, noted
 from fraczip.images.request import Request, Stored
 
@@ -33,11 +34,7 @@ _COLOURS = {
     PHOTOMETRIC.SEPARATED: 4,
 }
 _PRINT_MODES = {PHOTOMETRIC.SEPARATED: "CMYK", PHOTOMETRIC.CIELAB: "LAB", PHOTOMETRIC.ICCLAB: "LAB"}
-_ORIENTATION, _INK_SET, _XMP, _IPTC, _ICC, _NO_DATA = 274, 332, 700, 33723, 34675, 42113
-_UNKEPT_TAGS = {
-    **dict.fromkeys((33550, 33922, 34264, 34735), dropped("GeoTIFF's georeferencing")),
-    37724: dropped("a stack of Photoshop layers"),
-}
+_ORIENTATION, _INK_SET, _NO_DATA = 274, 332, 42113
 
 
 def open_file(stream: BinaryIO, request: Request) -> Reader:
@@ -46,12 +43,13 @@ def open_file(stream: BinaryIO, request: Request) -> Reader:
 
 class _Reader(Reader):
     def __init__(self, stream: BinaryIO, request: Request) -> None:
-        self._stream, self._request = stream, request
+        self._request = request
         # A stream's own name may be a descriptor, and some suffixes change how tifffile reads.
         self._file = tifffile.TiffFile(stream, name="picture.tif")
         self._index, self._unpacker = PageIndex(self._file), Unpacker(stream)
         self._first_pages = [0, *itertools.accumulate(run.pages for run in self._index.runs)]
         self.page_count = self._first_pages.pop()
+        self._metadata = MetadataReader(stream, self._file.pages[0], self.page_count, request)
         self._page: TiffPage = None  # A stack's directory is parsed only once.
 
     def close(self) -> None:
@@ -64,7 +62,7 @@ class _Reader(Reader):
             self._page = self._index.directory(offset)
         page, request = self._page, self._request
         _check_size(page, request.max_pixels)
-        metadata, notices = _metadata_of(page, self._stream, request.keep_metadata)
+        metadata, left_out, notices = self._metadata.read(page, index)
         if run in self._index.masked:
             notices.append(dropped("a separate transparency mask"))
         if self._index.is_incomplete and index == self.page_count - 1:
@@ -72,27 +70,9 @@ class _Reader(Reader):
         orientation = page.tags.valueof(_ORIENTATION) or xmp.orientation_of(metadata.xmp)
         plane = index - self._first_pages[run]
         picture = _read_page(page, plane, self._unpacker, metadata, request)
+        picture = fitted_to_samples(picture, page, request)
         notices = [*picture.notices, *dict.fromkeys(notices)]
-        return Stored(picture._replace(notices=tuple(notices)), orientation)
-
-
-def _metadata_of(
-    page: TiffPage, stream: BinaryIO, keep_metadata: bool
-) -> tuple[Metadata, list[str]]:
-    """Return it with notices of the tags that are not kept."""
-    metadata = Metadata(
-        icc=_bytes_of(page, _ICC),
-        xmp=_bytes_of(page, _XMP),
-        resolution=resolution.from_tags(_values(page, resolution.TAGS)),
-    )
-    notices: list[str] = []
-    if keep_metadata:
-        try:
-            metadata = metadata._replace(exif=_exif_of(page, stream))
-        except Exception:  # Damaged EXIF fails in many ways.
-            notices.append(exif.DAMAGED)
-        notices += [TEXT] if _IPTC in page.tags else []
-    return metadata, notices + [notice for tag, notice in _UNKEPT_TAGS.items() if tag in page.tags]
+        return Stored(picture._replace(notices=tuple(notices)), orientation, left_out)
 
 
 def _check_size(page: TiffPage, max_pixels: int) -> None:
@@ -109,25 +89,6 @@ def _check_size(page: TiffPage, max_pixels: int) -> None:
     # Some writers overstate a plain strip's length, and tifffile notices if pixels are missing.
     if page.compression != COMPRESSION.NONE and max(ends, default=0) > page.parent.filehandle.size:
         raise ValueError("it is truncated")
-
-
-def _values(page: TiffPage, tags: tuple[int, ...]) -> dict[int, Any]:
-    return {tag: page.tags.valueof(tag) for tag in tags if tag in page.tags}
-
-
-def _bytes_of(page: TiffPage, tag: int) -> bytes:
-    value = page.tags.valueof(tag)
-    return value.encode() if isinstance(value, str) else value if isinstance(value, bytes) else b""
-
-
-def _exif_of(page: TiffPage, stream: BinaryIO) -> bytes:
-    source = Image.Exif()
-    source.endian, source.bigtiff = page.parent.byteorder, page.parent.is_bigtiff
-    source.load_from_fp(stream, page.offset)
-    kept = exif.copy_of(source, exif.DESCRIPTIVE)
-    if page.is_shaped or page.is_imagej or page.is_ome:  # It then describes the file's layout.
-        kept.pop(tifffile.TIFF.TAGS["ImageDescription"], None)
-    return exif.to_block(kept)
 
 
 def _read_page(

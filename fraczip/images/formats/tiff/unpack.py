@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 from tifffile import PHOTOMETRIC
 
-from fraczip.images import exif
+from fraczip.images import keeping
 from fraczip.images.formats.tiff.pages import TiffPage
 from fraczip.native import threads
 
@@ -50,7 +50,7 @@ class Unpacker:
         turn, so the mirroring is undone."""
         orientation = page.tags.valueof(_ORIENTATION, 1)
         mirrored = orientation - 4 if orientation in (5, 6, 7, 8) else orientation
-        return exif.upright(self._from_libtiff(page, plane, as_rgb=True)[..., :3], mirrored)
+        return keeping.upright(self._from_libtiff(page, plane, as_rgb=True)[..., :3], mirrored)
 
     def _samples_from_libtiff(self, page: TiffPage, plane: int) -> np.ndarray:
         try:

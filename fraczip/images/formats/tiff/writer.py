@@ -14,20 +14,18 @@ from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
-from fraczip.images import resolution, spool
-from fraczip.images.formats.interface import Output, named_errors, profile_of
-from fraczip.images.formats.tiff import entries
-from fraczip.images.formats.tiff.entries import LONG, LONG8, SHORT, Directory, Entry, numbers
+from fraczip.images import spool, tags
+from fraczip.images.formats.interface import Output, named_errors
+from fraczip.images.formats.tiff import stacks
+from fraczip.images.formats.tiff.metadata import tags_of
 from fraczip.images.picture import BandedPicture, in_strips
+from fraczip.images.tags import LONG, LONG8, SHORT, Directory, numbers
 
 _HEADER_BYTES = 16  # BigTIFF's. A classic header is padded to this.
 _CLASSIC_BYTES = 2**32 - 1
 _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC, _STRIP_OFFSETS = 256, 257, 258, 259, 262, 273
 _CHANNELS, _ROWS_PER_STRIP, _STRIP_BYTES, _PLANAR, _EXTRA_SAMPLES = 277, 278, 279, 284, 338
-_XMP, _ICC = 700, 34675
 _BLACK_IS_ZERO, _RGB, _UNASSOCIATED_ALPHA = 1, 2, 2
-# EXIF may hold these, where they describe some other file's pixels.
-_LAYOUT_TAGS = {254, 255, 266, 274, 317, 320, 322, 323, 324, 325, 330, 338, 339, 513, 514, _ICC}
 
 
 class _Page(NamedTuple):
@@ -41,7 +39,7 @@ class _Page(NamedTuple):
             _STRIP_OFFSETS: numbers(kind, self.strip_offset),
             _STRIP_BYTES: numbers(kind, self.strip_bytes),
         }
-        return entries.pack(self.directory | strip, offset, big, is_last)
+        return tags.pack(self.directory | strip, offset, big, is_last)
 
     def classic_bytes(self) -> int:
         """Return the size of its directory in a classic TIFF."""
@@ -57,7 +55,7 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
 
 
 def _write_single_page(file: BinaryIO, picture: BandedPicture, output: Output) -> None:
-    page = _Page(_directory(picture, output), 0, _strip_bytes(picture))
+    page = _Page(_directory(picture, output, 0), 0, _strip_bytes(picture))
     big = _HEADER_BYTES + page.classic_bytes() + page.strip_bytes > _CLASSIC_BYTES
     page = page._replace(strip_offset=_HEADER_BYTES + len(page.pack(_HEADER_BYTES, big)))
     file.write(_header(_HEADER_BYTES, big) + page.pack(_HEADER_BYTES, big))
@@ -68,11 +66,11 @@ def _write_pages(file: BinaryIO, pictures: Iterator[BandedPicture], output: Outp
     start, offset, pages = file.tell(), _HEADER_BYTES, list[_Page]()
 
     def append(data: bytes) -> int:
-        """Return where the data starts. What follows it starts at an even offset."""
+        """Return where the data starts, which is at an even offset."""
         nonlocal offset
-        place, padding = offset, bytes((offset + len(data)) % 2)
-        file.write(data + padding)
-        offset += len(data) + len(padding)
+        place = offset + offset % 2
+        file.write(bytes(place - offset) + data)
+        offset = place + len(data)
         return place
 
     def without_long_values(directory: Directory) -> Directory:
@@ -81,18 +79,21 @@ def _write_pages(file: BinaryIO, pictures: Iterator[BandedPicture], output: Outp
             if isinstance(entry, dict):
                 without_long_values(entry)
             elif isinstance(entry.value, bytes) and len(entry.value) > 8:
-                directory[tag] = entry._replace(value=append(entry.value))
+                directory[tag] = entry._replace(value=append(entry.bytes_at(offset + offset % 2)))
         return directory
 
     file.write(bytes(_HEADER_BYTES))
     classic_bytes = 0
-    for picture in pictures:
-        directory = _directory(picture, output)
+    for number, picture in enumerate(pictures):
+        directory = _directory(picture, output, number)
         classic_bytes += _Page(directory, 0, 0).classic_bytes()
-        pages.append(_Page(without_long_values(directory), offset, _strip_bytes(picture)))
+        if not stacks.is_imagej(picture.metadata):  # ImageJ expects no gaps between the planes.
+            without_long_values(directory)
+            append(b"")
+        pages.append(_Page(directory, offset, _strip_bytes(picture)))
         _write_pixels(file, picture)
         offset += pages[-1].strip_bytes
-        append(b"")
+    append(b"")
     first, big = offset, offset + classic_bytes > _CLASSIC_BYTES
     for page in pages:
         append(page.pack(offset, big, is_last=page is pages[-1]))
@@ -116,21 +117,12 @@ def _write_pixels(file: BinaryIO, picture: BandedPicture) -> None:
         file.write(np.ascontiguousarray(strip, strip.dtype.newbyteorder("<")).data.cast("B"))
 
 
-def _directory(picture: BandedPicture, output: Output) -> Directory:
-    (height, width), channels, metadata = picture.shape[:2], picture.channels, picture.metadata
+def _directory(picture: BandedPicture, output: Output, number: int) -> Directory:
+    (height, width), channels = picture.shape[:2], picture.channels
     with named_errors(output.format):
-        kept = entries.from_exif(metadata.exif) if metadata.exif else {}
-        directory = {tag: entry for tag, entry in kept.items() if tag not in _LAYOUT_TAGS}
-        if density := metadata.resolution:
-            directory[resolution.X_TAG] = _rational(density.x)
-            directory[resolution.Y_TAG] = _rational(density.y)
-            directory[resolution.UNIT_TAG] = numbers(SHORT, 2 if density.absolute else 1)
+        directory = tags_of(picture, output, number)
     if channels in (2, 4):
         directory[_EXTRA_SAMPLES] = numbers(SHORT, _UNASSOCIATED_ALPHA)
-    if icc := profile_of(metadata, grey=channels < 3):
-        directory[_ICC] = Entry(entries.UNDEFINED, len(icc), icc)
-    if metadata.xmp:
-        directory[_XMP] = Entry(entries.BYTE, len(metadata.xmp), metadata.xmp)
     return directory | {
         _WIDTH: numbers(LONG, width),
         _HEIGHT: numbers(LONG, height),
@@ -141,11 +133,3 @@ def _directory(picture: BandedPicture, output: Output) -> Directory:
         _ROWS_PER_STRIP: numbers(LONG, height),
         _PLANAR: numbers(SHORT, 1),
     }
-
-
-def _rational(number: float) -> Entry:
-    from fractions import Fraction
-
-    largest = 2**32 - 1
-    fraction = Fraction(min(number, largest)).limit_denominator(max(1, int(largest / (number + 1))))
-    return numbers(entries.RATIONAL, *fraction.as_integer_ratio())
