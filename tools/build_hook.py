@@ -42,7 +42,8 @@ class KernelsHook(BuildHookInterface):
     def dependencies(self) -> list[str]:
         every = self.metadata.core.dependencies
         least = [line for line in every if Requirement(line).name in COMPILER_NEEDS]
-        return {"default": least, "all": every, "none": []}[wanted()]
+        linker = self.metadata.core.optional_dependencies["web"]
+        return {"default": least, "all": every + linker, "none": []}[wanted()]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version == "editable" or wanted() == "none":
