@@ -93,7 +93,7 @@ def compile_into(folder: Path) -> None:
     if wanted() == "all":
         from fraczip.web import registry
 
-        groups = [registry.kernel_calls(decoder) for decoder in registry.decoders().values()]
+        groups = list(registry.modules().values())
         for group, module in zip(groups, wasm.modules(groups), strict=True):
             cache.write(folder, wasm.key(group), module)
 

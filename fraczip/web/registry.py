@@ -10,17 +10,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fraczip.entropy.coder import READ
 from fraczip.errors import UsageError
 from fraczip.format import alpha, tiles
+from fraczip.jpeg import markers, model, packing, restoring
 from fraczip.methods import METHODS, Method
 from fraczip.methods.interface import TUNINGS, Record
 from fraczip.methods.tile_kernels import BAND, TileDecoder, TileJob
 from fraczip.native import arena, wasm
 from fraczip.native.arguments import flatten
 from fraczip.native.listing import Call
-from fraczip.native.program import source_of
+from fraczip.tables import table
 
-FOLDER = "decoders"
+FOLDER, JPEG = "decoders", "jpeg"
+JPEG_FRAME_FIELDS = ("LENGTH", "CODED_ROWS", "STRIP_ROWS", "ROW_BLOCKS", "WIDTH", "HEIGHT")
+BYTES = np.zeros(1, np.uint8)  # It stands for any such argument.
 PARAMETER_FIELDS = ("name", "low", "high", "only", "words")
 
 Files = dict[str, bytes]  # By their paths in the output folder.
@@ -41,34 +45,63 @@ def decoders(methods: Collection[str] | None = None) -> dict[str, TileDecoder]:
     return chosen | {"alpha": alpha.DECODER}
 
 
-def kernel_calls(decoder: TileDecoder) -> list[Call]:
-    """Return its two kernels, with the types of their arguments."""
-    job, buffer = TileJob(1, 1, 1, 8, 0), np.zeros(1, np.uint8)
-    common = buffer, job, decoder.tables(0), buffer, decoder.new_planes(job)
-    calls = [
-        (source_of(decoder.decode_kernel), flatten((*common, 0), [])[1]),
-        (source_of(decoder.finish_kernel), flatten((*common, 0, buffer.reshape(1, 1, 1)), [])[1]),
-    ]
-    return [(function, layouts) for function, layouts in calls if function]
+def modules(methods: Collection[str] | None = None) -> dict[str, list[Call]]:
+    """Return the kernels of each module. Only the whole decoder restores packed JPEG files."""
+    tile_modules = {name: _tile_calls(decoder) for name, decoder in decoders(methods).items()}
+    return tile_modules | ({} if methods else {JPEG: _jpeg_calls()})
 
 
 def build(methods: Collection[str] | None = None) -> Registry:
     """Compile and link whatever is not at hand, for these methods or for all that can."""
     files: Files = {}
-    known = decoders(methods)
-    modules = wasm.modules([kernel_calls(decoder) for decoder in known.values()])
-    entries = {
-        name: {"file": _add(files, f"{name}-", module, ".wasm"), **_decoder_facts(decoder, files)}
-        for (name, decoder), module in zip(known.items(), modules, strict=True)
-    }
+    groups = modules(methods)
+    linked = zip(groups, wasm.modules(list(groups.values())), strict=True)
+    paths = {name: _add(files, f"{name}-", module, ".wasm") for name, module in linked}
     facts = {
         "methods": [_method_facts(method) for method in METHODS.values()],
-        "decoders": entries,
+        "decoders": {
+            name: {"file": paths[name], **_decoder_facts(decoder, files)}
+            for name, decoder in decoders(methods).items()
+        },
+        "jpeg": {"file": paths[JPEG], **_jpeg_facts(files)} if JPEG in paths else None,
         "job": {name: TileJob._field_defaults.get(name) for name in TileJob._fields},
         "band": BAND,
         "arena": {"alignment": arena.ALIGNMENT, "fullStatus": arena.FULL_STATUS},
     }
     return Registry(facts, files)
+
+
+def _call(kernel: Any, *examples: Any) -> Call:
+    return kernel.kernel_source, flatten(examples, [])[1]
+
+
+def _tile_calls(decoder: TileDecoder) -> list[Call]:
+    job = TileJob(1, 1, 1, 8, 0)
+    common = BYTES, job, decoder.tables(0), BYTES, decoder.new_planes(job)
+    return [
+        _call(decoder.decode_kernel, *common, 0),
+        _call(decoder.finish_kernel, *common, 0, BYTES.reshape(1, 1, 1)),
+    ]
+
+
+def _jpeg_calls() -> list[Call]:
+    words, blocks = np.zeros(1, np.int64), np.zeros((1, 64), np.int16)
+    return [
+        _call(restoring.open_picture, BYTES, BYTES, BYTES, 0, words),
+        _call(model.code_strip, BYTES, model.trained_tables(), words, READ, BYTES, blocks),
+        _call(restoring.write_strip, BYTES, BYTES, BYTES, words, 0, blocks, BYTES),
+    ]
+
+
+def _jpeg_facts(files: Files) -> Record:
+    return {
+        "dictionary": _table(table("jpeg-dictionary").astype(np.uint8), files),
+        "tables": [_table(values, files) for values in model.trained_tables()],
+        "layoutWords": markers.LAYOUT_WORDS,
+        "frame": {name: getattr(markers, name) for name in JPEG_FRAME_FIELDS},
+        "maxPictures": packing.MAX_PICTURES,
+        "readMode": READ,
+    }
 
 
 def _method_facts(method: Method) -> Record:
@@ -121,13 +154,13 @@ def _table_facts(by_mask: tuple[Any, ...], files: Files) -> Record:
     return {"mask": relevant, "choices": choices}
 
 
-def _table(table: np.ndarray | int, files: Files) -> Record:
-    if not isinstance(table, np.ndarray):
-        return {"value": int(table)}
+def _table(values: np.ndarray | int, files: Files) -> Record:
+    if not isinstance(values, np.ndarray):
+        return {"value": int(values)}
     # With the low bytes together, and then the high ones, a table compresses much better.
-    by_rank = table.reshape(-1, 1).view(np.uint8).T.tobytes()
+    by_rank = values.reshape(-1, 1).view(np.uint8).T.tobytes()
     file = _add(files, "table-", gzip.compress(by_rank, mtime=0), ".bin")
-    return {"file": file, "shape": table.shape, "itemSize": table.itemsize}
+    return {"file": file, "shape": values.shape, "itemSize": values.itemsize}
 
 
 def _add(files: Files, prefix: str, data: bytes, suffix: str) -> str:

@@ -1,5 +1,5 @@
 // node decode.mjs MODULE, with a JSON list of [task, path, options] on stdin. It prints a JSON list
-// of the results, with the samples as a hash and a PNG in base64.
+// of the results, with the samples as a hash and a Blob in base64.
 
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
@@ -10,7 +10,9 @@ const fraczip = await import(pathToFileURL(process.argv[2]));
 async function outcome([task, path, options]) {
   try {
     const result = await fraczip[task](readFileSync(path), options);
-    if (task === "toPng") return { png: Buffer.from(await result.arrayBuffer()).toString("base64") };
+    if (task === "toBlob") {
+      return { type: result.type, file: Buffer.from(await result.arrayBuffer()).toString("base64") };
+    }
     if (task === "info") return result;
     const { width, height, channels, data } = result;
     const sha256 = createHash("sha256").update(data).digest("hex");

@@ -62,4 +62,4 @@ def test_the_package_and_its_types_name_what_is_there(site):
 def test_a_linker_that_fails_gives_its_reason(site, monkeypatch):
     monkeypatch.setattr(wasm, "find_linker", lambda: ["sh", "-c", "echo too old >&2; exit 1"])
     with pytest.raises(Exception, match="the linker failed: too old"):
-        wasm._link(registry.kernel_calls(registry.decoders()["alpha"]))
+        wasm._link(registry.modules()["alpha"])

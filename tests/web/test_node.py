@@ -82,8 +82,8 @@ def test_pages_and_the_metadata_that_they_share(node):
         assert_agrees(node, [data], page=page)
     [facts] = node("info", [data], page=1)
     assert [facts[key] for key in ("pages", "width", "channels", "depth")] == [3, 9, 4, 16]
-    [result] = node("toPng", [data], page=2)
-    assert read(base64.b64decode(result["png"])).metadata.icc == swapped_profile()
+    [result] = node("toBlob", [data], page=2)
+    assert read(base64.b64decode(result["file"])).metadata.icc == swapped_profile()
 
 
 def test_any_cut_or_changed_byte_is_refused(node):
@@ -116,12 +116,12 @@ def test_png_files_hold_the_samples_and_the_metadata(node, compress):
     pictures = [photo(150, 170, channels) for channels in (1, 2, 3, 4)]
     pictures += [picture.astype(np.uint16) * 251 for picture in pictures]
     files = [exact(picture, **described._asdict()) for picture in pictures]
-    for picture, result in zip(pictures, node("toPng", files, compress=compress), strict=True):
-        restored = read(base64.b64decode(result["png"]), exact=True, keep_metadata=True)
+    for picture, result in zip(pictures, node("toBlob", files, compress=compress), strict=True):
+        restored = read(base64.b64decode(result["file"]), exact=True, keep_metadata=True)
         assert np.array_equal(restored.pixels, picture)
         assert restored.metadata == described
 
 
 def test_a_damaged_profile_is_refused(node):
     page = container.read(exact(photo(4, 4)))._replace(chunks={metadata.Chunk.ICC: b"\xff" * 9})
-    assert "ICC chunk" in node("toPng", [container.write(page)])[0]["error"]
+    assert "ICC chunk" in node("toBlob", [container.write(page)])[0]["error"]

@@ -4,8 +4,9 @@ import shutil
 
 import numpy as np
 import pytest
+from PIL import ExifTags, Image
 from support.browser import chromium_page, served
-from support.cli import read, swapped_profile
+from support.cli import read, save, swapped_profile
 from support.pictures import photo, with_metadata
 
 import fraczip
@@ -124,3 +125,17 @@ def test_a_served_viewer_takes_a_folder_and_asks_for_nothing(site, album):
         wait_for(page, "#status", "album/2.fzip: 120x90")
         assert page.locator("#files option").count() == 3
     assert asked == ["/viewer.html"]
+
+
+def test_an_archived_jpeg_is_shown_upright_and_saved_as_it_was(viewer, tmp_path):
+    exif = Image.Exif()
+    exif[ExifTags.Base.Orientation] = 6
+    original = save(tmp_path / "a.jpg", photo(90, 120, 3), exif=exif)
+    fraczip.encode_file(original, tmp_path / "a.jpg.fzip", archive=True)
+    drop(viewer, tmp_path / "a.jpg.fzip")
+    wait_for(viewer, "#status", "90x120")
+    assert viewer.locator("#picture").bounding_box()["width"] == 90
+    with viewer.expect_download() as download:
+        viewer.click("text=Save JPEG")
+    assert download.value.suggested_filename == "a.jpg"
+    assert download.value.path().read_bytes() == original.read_bytes()

@@ -1,14 +1,13 @@
 // The items of a .fzip file and their checksums, as docs/spec/container.md specifies.
 
 import { crc32 } from "./checksums.js";
-import { Cursor } from "./cursor.js";
+import { CRC_BYTES, Cursor } from "./cursor.js";
 import { BAD_CHECKSUM, BAD_HEADER, CUT_HEADER, FormatError } from "./errors.js";
 import { FraczipError, unsupported } from "./errors.js";
 import { readPage, readSinglePage } from "./page.js";
 
 const MAGIC = new TextEncoder().encode("FZIP");
 const VERSION = 3;
-const CRC_BYTES = 4;
 const [PAGE, METADATA, PAYLOAD] = [1, 2, 3];
 const FIRST_OPTIONAL_KIND = 16;
 const [IS_LAST, HAS_PARTS] = [1, 2];
@@ -18,7 +17,7 @@ const MAX_ITEMS = 4 * MAX_PAGES;
 /** A file whose checksums have been checked. */
 export class Container {
   #pages = []; // Each is a function that reads the page's header.
-  #hasPayload = false;
+  payloads = [];
 
   constructor(bytes) {
     if (!bytes.length) throw new FormatError("the file is empty");
@@ -45,7 +44,6 @@ export class Container {
 
   page(index) {
     const count = this.pageCount;
-    if (!count && this.#hasPayload) throw unsupported("the file is an archive");
     if (!count) throw new FormatError("the file holds no picture");
     if (!this.#pages[index]) {
       const has = count === 1 ? "only page 0" : `pages 0 to ${count - 1}`;
@@ -66,7 +64,8 @@ export class Container {
       } else if (item.kind === METADATA) {
         lastMetadata = item;
       } else if (item.kind === PAYLOAD) {
-        this.#hasPayload = true;
+        const fields = new Cursor(item.fields);
+        this.payloads.push({ kind: fields.number(), fields: fields.rest(), parts: item.parts });
       } else if (item.kind < FIRST_OPTIONAL_KIND) {
         throw unsupported(`the file has an item of the kind ${item.kind}`);
       }
@@ -93,7 +92,7 @@ function takeChecked(cursor, length, checkedFrom) {
     throw new FormatError(`the file is cut off: it has ${counts} bytes`);
   }
   const taken = cursor.take(length);
-  const stored = cursor.take(CRC_BYTES).reduceRight((sum, byte) => 256 * sum + byte);
+  const stored = cursor.checksum();
   if (stored !== crc32(bytes.subarray(checkedFrom, end))) throw new FormatError(BAD_CHECKSUM);
   return taken;
 }

@@ -1,5 +1,6 @@
 import { BAD_HEADER, FormatError } from "./errors.js";
 
+export const CRC_BYTES = 4;
 const MAX_NUMBER_BYTES = 9;
 
 /** Reads the fields in some bytes, in order. */
@@ -17,6 +18,10 @@ export class Cursor {
 
   rest() {
     return this.take(this.bytes.length - this.position);
+  }
+
+  checksum() {
+    return this.take(CRC_BYTES).reduceRight((sum, byte) => 256 * sum + byte);
   }
 
   /** A varint. One over 2 ** 53 comes out rounded, and is over every limit even so. */

@@ -36,7 +36,7 @@ export async function decodePage(page, maxPixels, load) {
 }
 
 /** Coders work on whole blocks with margins, so a sliver costs far more than its area. */
-function checkPixels(width, height, limit) {
+export function checkPixels(width, height, limit) {
   const padded = Math.max(width, TILE_ALIGNMENT) * Math.max(height, TILE_ALIGNMENT);
   if (width * height > limit || padded > Math.max(limit, FREE_PADDING)) {
     const pixels = `${limit.toLocaleString("en")} pixels`;

@@ -22,7 +22,7 @@ export interface Info extends Omit<Picture, "data"> {
   depth: 8 | 16;
   pages: number;
   method: string;
-  /** Whether the page has metadata that `toPng` leaves out. */
+  /** Whether the page has metadata that `toBlob` leaves out. */
   otherMetadata: boolean;
 }
 
@@ -32,8 +32,11 @@ export function decode(file: Input, options?: Options): Promise<Picture>;
 /** Check a file's checksums and describe one page, without decoding it. */
 export function info(file: Input, options?: Pick<Options, "page">): Promise<Info>;
 
-/** Decode one page to a PNG with its colour profile. `compress: false` is quicker, and large. */
-export function toPng(file: Input, options?: Options & { compress?: boolean }): Promise<Blob>;
+/**
+ * Return a file that an <img> shows: a PNG with the page's colour profile, or the original of an
+ * archived JPEG, PNG, GIF, WebP or AVIF. With `compress: false` a PNG is large, but made sooner.
+ */
+export function toBlob(file: Input, options?: Options & { compress?: boolean }): Promise<Blob>;
 
 /** Every refusal. The message is one line that names the cause. */
 export class FraczipError extends Error {}

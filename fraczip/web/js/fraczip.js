@@ -39,14 +39,14 @@ async function run(task, file, { page, maxPixels, compress, signal } = {}) {
 
 const decode = (file, options) => run("decode", file, options);
 const info = (file, options) => run("info", file, options);
-const toPng = (file, options) => run("png", file, options);
+const toBlob = (file, options) => run("blob", file, options);
 
 if (HERE.searchParams.has("worker")) {
   serve(loadBeside);
 } else if (globalThis.document && HERE.searchParams.get("images") !== "off") {
   const limit = HERE.searchParams.get("maxPixels");
   const maxPixels = limit === null ? undefined : Number(limit);
-  watchImages(document, (file, signal) => toPng(file, { maxPixels, compress: false, signal }));
+  watchImages(document, (file, signal) => toBlob(file, { maxPixels, compress: false, signal }));
 }
 
-export { decode, FormatError, FraczipError, info, toPng };
+export { decode, FormatError, FraczipError, info, toBlob };

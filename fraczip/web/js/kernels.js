@@ -1,6 +1,6 @@
 // Calls kernels in WebAssembly, as native/loader.py calls them in machine code.
 
-import { DAMAGED_BODY, FormatError, FraczipError } from "./errors.js";
+import { DAMAGED_BODY, FormatError } from "./errors.js";
 import { REGISTRY } from "./registry.js";
 
 const PAGE_BYTES = 1 << 16;
@@ -23,33 +23,37 @@ class Region {
   }
 }
 
+/** After this, the same calls take the same arrays from an arena, with what they hold. */
+export function rewound(arena) {
+  arena.view.fill(0, 0, 8);
+  return arena;
+}
+
 /** One module, with a stack of arrays in its memory. */
 export class Kernels {
-  static async compile(bytes) {
-    let module;
-    try {
-      module = await WebAssembly.compile(bytes);
-    } catch (error) {
-      throw new FraczipError(`the decoder's WebAssembly cannot run here: ${error.message}`);
-    }
-    return new Kernels((await WebAssembly.instantiate(module, { env: Math })).exports);
-  }
-
+  #module;
   #exports;
   #free;
   #block;
 
-  constructor(exports) {
-    this.#exports = exports;
-    this.#free = exports.__heap_base.value;
-    this.#block = this.take([BLOCK_WORDS], BigInt64Array);
+  constructor(module) {
+    this.#module = module;
   }
 
-  /** Return what `work` does, and give back the arrays that it took. */
+  /** Return what `work` does, and give back the arrays that it took. All work is done in this. */
   scoped(work) {
+    if (!this.#exports) {
+      this.#exports = new WebAssembly.Instance(this.#module, { env: Math }).exports;
+      this.#free = this.#exports.__heap_base.value;
+      this.#block = this.take([BLOCK_WORDS], BigInt64Array);
+    }
     const free = this.#free;
     try {
       return work();
+    } catch (error) {
+      if (!(error instanceof WebAssembly.RuntimeError)) throw error;
+      this.#exports = null; // After a trap, its stack is lost.
+      throw new FormatError(DAMAGED_BODY, { cause: error });
     } finally {
       this.#free = free;
     }
@@ -68,6 +72,18 @@ export class Kernels {
     return region;
   }
 
+  zeros(shape, Type = Uint8Array) {
+    const region = this.take(shape, Type);
+    new Uint8Array(region.memory.buffer, region.address, region.view.byteLength).fill(0);
+    return region;
+  }
+
+  /** Copy in what `loadTable` gives. */
+  putTables(tables) {
+    const place = ({ bytes, shape }) => ({ address: this.put(bytes).address, shape });
+    return tables.map((table) => (table.bytes ? place(table) : table));
+  }
+
   /** Copy a typed array in. */
   put(values, shape = [values.length]) {
     const region = this.take(shape, values.constructor);
@@ -80,8 +96,7 @@ export class Kernels {
     const { alignment } = REGISTRY.arena;
     for (size = Math.max(size, alignment); size; ) {
       size = this.scoped(() => {
-        const arena = this.take([size]);
-        arena.view.fill(0);
+        const arena = this.zeros([size]);
         try {
           work(arena);
           return 0;

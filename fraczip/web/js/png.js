@@ -1,12 +1,12 @@
 // A picture as a PNG file with its metadata, so that the browser manages its colours and alpha.
 
 import { adler32, crc32 } from "./checksums.js";
+import { deflated, inflated, storedBlocks } from "./deflate.js";
 import { FormatError } from "./errors.js";
 
 const SIGNATURE = Uint8Array.of(137, 80, 78, 71, 13, 10, 26, 10);
 const COLOUR_TYPES = [0, 4, 2, 6]; // For 1 to 4 channels.
 const [NO_FILTER, PAETH] = [0, 4];
-const MAX_STORED_BLOCK = 65535;
 const MAX_METADATA_BYTES = 16 << 20;
 const INCHES_PER_METRE = 1 / 0.0254;
 const [ICC, SRGB, MAX_VALUE] = [1, 2, 9];
@@ -18,7 +18,7 @@ const PNG_CHUNKS = new Map([
   [3, ["GAMMA", "gAMA", ofLength(4)]],
   [4, ["CHROMATICITIES", "cHRM", ofLength(32)]],
   [5, ["CICP", "cICP", ofLength(4)]],
-  [6, ["EXIF", "eXIf", async (payload) => [await inflated(payload)]]],
+  [6, ["EXIF", "eXIf", async (payload) => [await expanded(payload)]]],
   [7, ["XMP", "iTXt", xmpChunk]],
   [8, ["RESOLUTION", "pHYs", resolutionChunk]],
 ]);
@@ -37,13 +37,14 @@ export async function writePng(picture, chunks, compress) {
     if (!chunks.has(type) || (type === SRGB && chunks.has(ICC))) continue;
     try {
       parts.push(...pngChunk(pngName, await convert(chunks.get(type))));
-    } catch {
+    } catch (error) {
+      if (!(error instanceof RangeError)) throw error;
       throw new FormatError(`the file is damaged: its ${name} chunk is not valid`);
     }
   }
   const lines = scanlines(picture);
   if (compress) filterLines(lines, height, channels * data.BYTES_PER_ELEMENT);
-  const stream = compress ? [await deflated(lines)] : stored(lines);
+  const stream = compress ? [await deflated(lines)] : uncompressed(lines);
   const all = parts.concat(pngChunk("IDAT", stream), pngChunk("IEND", []));
   return new Blob(all, { type: "image/png" });
 }
@@ -91,39 +92,22 @@ function filterLines(lines, height, pixelBytes) {
 }
 
 /** Return the pieces of a zlib stream that compresses nothing. */
-function stored(bytes) {
-  const pieces = [Uint8Array.of(0x78, 0x01)];
-  for (let start = 0; start < bytes.length; start += MAX_STORED_BLOCK) {
-    const block = bytes.subarray(start, start + MAX_STORED_BLOCK);
-    const [size, isLast] = [block.length, start + block.length === bytes.length];
-    pieces.push(Uint8Array.of(isLast, size, size >> 8, ~size, ~size >> 8), block);
-  }
-  return [...pieces, bigEndian(adler32(bytes))];
+function uncompressed(bytes) {
+  return [Uint8Array.of(0x78, 0x01), ...storedBlocks(bytes, true), bigEndian(adler32(bytes))];
 }
 
-async function deflated(bytes) {
-  const stream = new Blob([bytes]).stream().pipeThrough(new CompressionStream("deflate"));
-  return new Uint8Array(await new Response(stream).arrayBuffer());
-}
-
-async function inflated(payload) {
-  let size = 0;
-  const limiter = new TransformStream({
-    transform(piece, output) {
-      if ((size += piece.length) > MAX_METADATA_BYTES) throw new RangeError();
-      output.enqueue(piece);
-    },
-  });
-  const stream = new Blob([payload]).stream().pipeThrough(new DecompressionStream("deflate-raw"));
-  return new Uint8Array(await new Response(stream.pipeThrough(limiter)).arrayBuffer());
+async function expanded(payload) {
+  const bytes = await inflated([payload], MAX_METADATA_BYTES);
+  if (!bytes) throw new RangeError();
+  return bytes;
 }
 
 async function profileChunk(payload) {
-  return [ascii("ICC Profile\0\0"), await deflated(await inflated(payload))];
+  return [ascii("ICC Profile\0\0"), await deflated(await expanded(payload))];
 }
 
 async function xmpChunk(payload) {
-  return [ascii("XML:com.adobe.xmp\0\0\0\0\0"), await inflated(payload)];
+  return [ascii("XML:com.adobe.xmp\0\0\0\0\0"), await expanded(payload)];
 }
 
 function resolutionChunk(payload) {

@@ -1,5 +1,6 @@
 // What a worker can be asked. Where there is none, as in Node.js, the same runs in place.
 
+import { Archive } from "./archive.js";
 import { Container } from "./container.js";
 import { decodePage } from "./decoder.js";
 import { FraczipError } from "./errors.js";
@@ -16,8 +17,14 @@ export async function answer({ task, file, options }, load) {
   if (!(maxPixels >= 1)) throw new FraczipError(`maxPixels must be at least 1, not ${maxPixels}`);
   try {
     const container = new Container(await bytesOf(file));
-    const page = container.page(index);
-    if (task === "info") return describe(page, container.pageCount);
+    const isArchive = !container.pageCount && container.payloads.length;
+    const archive = isArchive ? new Archive(container.payloads) : null;
+    const page = (archive ?? container).page(index);
+    if (task === "info") return page ? describe(page, container, archive) : describeFile(archive);
+    if (!page && task === "blob") return await archive.original(maxPixels, load);
+    if (!page) {
+      throw new FraczipError(`the archive holds a .${archive.suffix} file; get it with \`toBlob\``);
+    }
     const picture = await decodePage(page, maxPixels, load);
     return task === "decode" ? picture : await writePng(picture, page.chunks, compress);
   } catch (error) {
@@ -33,9 +40,14 @@ async function bytesOf(file) {
   throw new FraczipError(`expected the bytes of a .fzip file, not ${typeof file}`);
 }
 
-function describe({ width, height, channels, depth, method, chunks }, pages) {
-  const otherMetadata = hasOtherMetadata(chunks);
+function describe({ width, height, channels, depth, method, chunks }, container, archive) {
+  const pages = archive ? archive.shape.pages : container.pageCount;
+  const otherMetadata = Boolean(archive) || hasOtherMetadata(chunks);
   return { width, height, channels, depth, pages, method: method.name, otherMetadata };
+}
+
+function describeFile({ shape, suffix }) {
+  return { ...shape, pages: 1, method: `archived ${suffix}`, otherMetadata: false };
 }
 
 /** In a worker, answer the requests of `Workers`. */

@@ -1,44 +1,16 @@
 // One method's two kernels with their tables: the counterpart of methods/tile_kernels.py.
 
-import { DAMAGED_BODY, FormatError } from "./errors.js";
-import { Kernels } from "./kernels.js";
+import { rewound } from "./kernels.js";
+import { loadKernels, loadTable } from "./loading.js";
 import { REGISTRY } from "./registry.js";
 import { Planes } from "./tiles.js";
-
-const loaded = new Map(); // From a file's name to a promise of what is made of it.
-
-function once(name, make) {
-  if (!loaded.has(name)) {
-    loaded.set(name, make());
-    loaded.get(name).catch(() => loaded.delete(name)); // The network may be back next time.
-  }
-  return loaded.get(name);
-}
-
-/** Tables are gzipped, as servers seldom compress them, with the bytes of each rank together. */
-async function readTable(packed, itemSize) {
-  const stream = new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"));
-  const byRank = new Uint8Array(await new Response(stream).arrayBuffer());
-  const [bytes, count] = [new Uint8Array(byRank.length), byRank.length / itemSize];
-  for (let rank = 0; rank < itemSize; rank++) {
-    for (let item = 0; item < count; item++) {
-      bytes[item * itemSize + rank] = byRank[rank * count + item];
-    }
-  }
-  return bytes;
-}
 
 export class TileDecoder {
   /** Load what an entry of `REGISTRY.decoders` needs for a mask of tools, and nothing else. */
   static async load(entry, tools, load) {
-    const tableFor = async ({ mask, choices }) => {
-      const { value, file, shape, itemSize } = choices[tools & mask];
-      if (!file) return value;
-      return { shape, bytes: await once(file, async () => readTable(await load(file), itemSize)) };
-    };
     const [kernels, ...tables] = await Promise.all([
-      once(entry.file, async () => Kernels.compile(await load(entry.file))),
-      ...entry.tables.map(tableFor),
+      loadKernels(entry.file, load),
+      ...entry.tables.map(({ mask, choices }) => loadTable(choices[tools & mask], load)),
     ]);
     return Object.assign(new TileDecoder(), { entry, tools, kernels, tables });
   }
@@ -51,8 +23,7 @@ export class TileDecoder {
       const planes = kernels.take(this.#shape(count, job), globalThis[entry.planeType]);
       kernels.withArena(arenaSize(entry.decodeArena, job, job.height), (arena) => {
         for (let rows = 0; rows < job.height; ) {
-          arena.view.fill(0, 0, 8);
-          rows = kernels.call(entry.decode, arena, ...common, planes, rows);
+          rows = kernels.call(entry.decode, rewound(arena), ...common, planes, rows);
         }
       });
       return new Planes(planes.view.slice(), count, job, entry.margin);
@@ -71,8 +42,9 @@ export class TileDecoder {
           kernels.withArena(arenaSize(entry.finishArena, job, rows), (arena) => {
             kernels.call(entry.finish, arena, ...common, planes, top, pixels);
           });
-          const Samples = job.depth === 8 ? Uint8Array : Uint16Array;
-          deliver(top, new Samples(pixels.view.buffer, pixels.address, rows * job.width * job.colours));
+          const { buffer, length } = pixels.view;
+          const isDeep = job.depth > 8;
+          deliver(top, isDeep ? new Uint16Array(buffer, pixels.address, length / 2) : pixels.view);
         });
       }
     });
@@ -84,20 +56,11 @@ export class TileDecoder {
 
   /** Call `work` with the job, the tables and the stream, as both kernels take them. */
   #withArguments(stream, job, work) {
-    const { kernels, tools } = this;
+    const { kernels, tables, tools } = this;
     const numbers = Object.entries(REGISTRY.job).map(
       ([name, plain]) => ({ ...job, tools })[name] ?? plain,
     );
-    const place = (table) => {
-      return table.bytes ? { ...kernels.put(table.bytes), shape: table.shape } : table;
-    };
-    try {
-      return kernels.scoped(() => work([numbers, this.tables.map(place), kernels.put(stream)]));
-    } catch (error) {
-      if (!(error instanceof WebAssembly.RuntimeError)) throw error;
-      loaded.delete(this.entry.file); // After a trap, its stack is lost.
-      throw new FormatError(DAMAGED_BODY, { cause: error });
-    }
+    return kernels.scoped(() => work([numbers, kernels.putTables(tables), kernels.put(stream)]));
   }
 }
 

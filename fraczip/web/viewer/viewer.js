@@ -80,13 +80,15 @@ async function showPage({ path, file }, page, pages, isNewFile) {
     element("paging").hidden = facts.pages < 2;
     element("page-count").textContent = element("page").max = facts.pages;
     element("page").value = page + 1;
-    const png = await ask("png");
+    const image = await ask("blob");
+    shown.format = image.type.replace("image/", "");
+    element("save").textContent = `Save ${shown.format.toUpperCase()}`;
     URL.revokeObjectURL(picture.src);
-    picture.src = URL.createObjectURL(png);
+    picture.src = URL.createObjectURL(image);
     picture.alt = path;
     await new Promise((resolve, reject) => {
       picture.onload = resolve;
-      picture.onerror = () => reject(new Error("the browser cannot show a picture so large"));
+      picture.onerror = () => reject(new Error("the browser cannot show this picture"));
     });
     signal.throwIfAborted();
     showMessage("");
@@ -105,14 +107,16 @@ function summary({ width, height, channels, depth, method }, size) {
   return `${width}x${height}, ${samples}, ${method}, ${size.toLocaleString("en")} bytes`;
 }
 
-async function savePng() {
-  const { file, page, pages, otherMetadata } = current;
-  const name = `${file.name.replace(SUFFIX, "")}${pages > 1 ? `-${page + 1}` : ""}.png`;
+async function save() {
+  const { file, page, pages, format, otherMetadata } = current;
+  const stem = file.name.replace(SUFFIX, "") + (pages > 1 ? `-${page + 1}` : "");
+  const suffix = format === "jpeg" ? "jpg" : format;
+  const name = stem.toLowerCase().endsWith(`.${suffix}`) ? stem : `${stem}.${suffix}`;
   element("status").textContent = `Saving ${name}`;
   try {
-    const png = await workers.ask({ task: "png", file, options: { page } });
+    const image = await workers.ask({ task: "blob", file, options: { page } });
     const link = Object.assign(document.createElement("a"), { download: name });
-    link.href = URL.createObjectURL(png);
+    link.href = URL.createObjectURL(image);
     link.click();
     setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
     const lack = otherMetadata ? ", without some metadata that only `fraczip decode` reads" : "";
@@ -131,7 +135,7 @@ const BUTTONS = {
   "zoom-in": () => stage.zoomBy(Math.SQRT2),
   fit: () => stage.zoomTo(null),
   actual: () => stage.zoomTo(1),
-  save: savePng,
+  save,
 };
 const KEYS = {
   ArrowLeft: () => showFile(list.selectedIndex - 1),

@@ -1,0 +1,76 @@
+// The picture in an archive, as docs/spec/archive.md specifies.
+
+import { crc32 } from "./checksums.js";
+import { Container } from "./container.js";
+import { Cursor } from "./cursor.js";
+import { checkPixels } from "./decoder.js";
+import { inflated, joined } from "./deflate.js";
+import { BAD_HEADER, DAMAGED_BODY, FormatError, FraczipError, unsupported } from "./errors.js";
+import { restoreJpeg } from "./jpeg.js";
+
+const [HEADER, STORED, DEFLATED, JPEG, SAMPLES] = [1, 2, 3, 4, 5]; // The kinds of payload.
+const SAMPLES_ARE_PICTURE = 2; // A bit of the header's flags.
+const MAX_ORIGINAL_BYTES = 1 << 28;
+// What every browser shows, by the header's suffix.
+const MEDIA_TYPES = new Map([
+  ["jpg", "image/jpeg"],
+  ...["avif", "bmp", "gif", "png", "webp"].map((suffix) => [suffix, `image/${suffix}`]),
+]);
+
+export class Archive {
+  /** Each payload has a `kind`, `fields` and `parts`. */
+  constructor([header, ...segments]) {
+    if (header.kind !== HEADER) throw unsupported(`the file has a payload of the kind ${header.kind}`);
+    const cursor = new Cursor(header.fields);
+    const [flags, length, width, height, channels, depth, pages] = cursor.numbers(8);
+    this.crc = cursor.checksum();
+    [, this.suffix] = /^([a-z0-9]{0,8})(\.|$)/.exec(new TextDecoder().decode(cursor.rest())) ?? [];
+    if (this.suffix === undefined) throw new FormatError(BAD_HEADER);
+    Object.assign(this, { length, segments, shape: { width, height, channels, depth, pages } });
+    this.samples = flags & SAMPLES_ARE_PICTURE && segments.find(({ kind }) => kind === SAMPLES);
+  }
+
+  /** Return a page that fraczip's own coders hold, or null if it is in the original's format. */
+  page(index) {
+    if (!this.shape.pages) throw new FraczipError("the archive holds no picture");
+    if (index) throw unsupported(`page ${index} is inside an archive`);
+    if (!this.samples) return null;
+    if (!this.samples.parts.length) throw new FormatError(DAMAGED_BODY);
+    return new Container(this.samples.parts[0]).page(0);
+  }
+
+  /** Return the archived file as a Blob, if browsers show its format. */
+  async original(maxPixels, load) {
+    const type = MEDIA_TYPES.get(this.suffix);
+    if (!type) throw unsupported(`the archive holds a .${this.suffix} file`);
+    checkPixels(this.shape.width, this.shape.height, maxPixels);
+    if (this.length > MAX_ORIGINAL_BYTES) {
+      throw new FraczipError(`the archived file is over the limit of ${MAX_ORIGINAL_BYTES >> 20} MiB`);
+    }
+    const pieces = [];
+    let [lack, crc] = [this.length, 0];
+    for (const segment of this.segments) {
+      const piece = await restoreSegment(segment, lack, maxPixels, load);
+      [lack, crc] = [lack - piece.length, crc32(piece, crc)];
+      pieces.push(piece);
+    }
+    if (lack || crc !== this.crc) {
+      throw new FormatError("the file is damaged: the restored bytes do not match their checksum");
+    }
+    return new Blob(pieces, { type });
+  }
+}
+
+async function restoreSegment({ kind, fields, parts }, most, maxPixels, load) {
+  const cursor = new Cursor(fields);
+  const length = cursor.number();
+  if (length > most) throw new FormatError(DAMAGED_BODY);
+  const pieces = [cursor.rest(), ...parts];
+  let bytes;
+  if (kind === STORED) bytes = joined(pieces);
+  else if (kind === DEFLATED) bytes = await inflated(pieces, length);
+  else if (kind === JPEG) bytes = await restoreJpeg(parts, length, maxPixels, load);
+  else throw unsupported(`the archive has a segment of the kind ${kind}`);
+  if (bytes?.length !== length) throw new FormatError(DAMAGED_BODY);
+  return bytes;
+}
