@@ -41,6 +41,7 @@ def encode(
     psnr: float | None = None,
     ssimulacra2: float | None = None,
     lossless: bool = False,
+    max_error: int | None = None,
     tune: str | None = None,
     effort: int = 5,
     params: Mapping[str, object] | None = None,
@@ -53,8 +54,9 @@ def encode(
     score (0 to 100). `effort` runs from 1 (quick) to 9. `fraczip methods` lists the methods and
     their `params`. With `paper`, a method follows its paper, with none of our additions.
 
-    `lossless=True` is a target too: the same samples come back, and they may be uint16. Unless
-    `method` is given, it picks one for the picture.
+    `lossless=True` is a target too: the same samples come back. They may be floats, or integers of
+    up to 32 bits, with up to 1024 channels. Unless `method` is given, it picks one for the picture.
+    `max_error` is the same for integers, except that each may move by so much.
 
     `tune` says what the bits are spent for: "visual" or "psnr". The default method is tuned for
     the eye, unless the target is `psnr`.
@@ -75,6 +77,7 @@ def encode(
         psnr=psnr,
         ssimulacra2=ssimulacra2,
         lossless=lossless,
+        max_error=max_error,
         tune=tune,
         paper=paper,
     )
@@ -94,7 +97,7 @@ def decode(
 ) -> np.ndarray:
     """Return a .fzip file's pixels as uint8, of shape (h, w) or (h, w, 2 | 3 | 4).
 
-    They are uint16 if, and only if, uint16 was encoded with `lossless=True`.
+    They have another type, or more channels, only if those were encoded and kept.
 
     `page` counts from 0. `crop` is (x, y, width, height), and only the tiles under it are decoded.
 

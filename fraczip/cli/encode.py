@@ -33,6 +33,9 @@ if TYPE_CHECKING:
 )
 @shared_options.target_options
 @shared_options.lossless_option
+@click.option(
+    "--max-error", type=int, metavar="N", help="Move no sample by more than N, at its own depth."
+)
 @click.option("--archive", is_flag=True, help="Keep the file itself: decode gives the same bytes.")
 @shared_options.tune_option
 @click.option(
@@ -52,8 +55,8 @@ if TYPE_CHECKING:
 def encode(params: tuple[str, ...], **options: Any) -> int:
     """Compress images to .fzip files.
 
-    Give at most one target: -q, --size, --bpp, --ratio, --psnr, --ssimulacra2, --lossless or
-    --archive. An INPUT of - is stdin.
+    Give at most one target: -q, --size, --bpp, --ratio, --psnr, --ssimulacra2, --lossless,
+    --max-error or --archive. An INPUT of - is stdin.
     """
     from fraczip.cli import batch
     from fraczip.cli.plan import FileKind

@@ -140,7 +140,7 @@ def _describe(
             verify_file(file, max_pixels)
             record["verified"] = True
         if code:
-            record |= _write_code(file.page(number), name, code, max_pixels)
+            record |= _write_code(file.page(number).coded, name, code, max_pixels)
         if draw:
             record |= _draw(file, number, record, draw, max_pixels)
     return record
@@ -155,7 +155,7 @@ def _check_output(name: str, output: str) -> None:
 
 def _count_maps(page: Page, max_pixels: int | None) -> dict[str, Any]:
     """This reads the streams. A file whose header is sound is described even if that fails."""
-    if page.method.has_code and page.method.iterates:
+    if not page.layering and page.method.has_code and page.method.iterates:
         from fraczip.codec.code import count_maps
 
         with contextlib.suppress(FraczipError):
@@ -187,7 +187,7 @@ def _draw(
     from fraczip.files.output import write_output
 
     origin = paths.origin_of([record["input"]])
-    page = file.page(number)
+    page = file.page(number).coded
     anatomy = dissect(page, file.size, max_pixels, file.page_count > 1)
     pixels = decode_page(page, Viewing(max_pixels=max_pixels))
     if pixels.itemsize > 1:  # A drawing has 8 bits.
@@ -215,11 +215,18 @@ def _maps_text(counts: list[int]) -> str:
     return f"{sum(counts):,} ({text} by plane)" if len(counts) > 1 else text
 
 
+def _samples_text(record: dict[str, Any]) -> str:
+    count, kind = record["channels"], record.get("sample_type", "uint8")
+    is_picture = count in _CHANNELS and "bands" not in record["metadata"]
+    text = _CHANNELS[count] if is_picture else terminal.count_text(count, "band")
+    return text if kind == "uint8" else f"{text}, {kind}"
+
+
 def _print(record: dict[str, Any]) -> None:
     size, picture, original = f"{record['bytes']:,} bytes", "", ""
     if record["width"]:  # An archive may hold a file that fraczip cannot show.
         size += ", {bpp:.3f} bpp, {ratio:.1f}:1".format_map(record)
-        picture = f"{record['width']}x{record['height']}, {_CHANNELS.get(record['channels'])}"
+        picture = f"{record['width']}x{record['height']}, {_samples_text(record)}"
     if "original_bytes" in record:
         original = f"{record['original_bytes']:,} bytes {record['original_format'].upper()}"
     tiles = f", {terminal.count_text(record['tiles'], 'tile')}" if record["tiles"] else ""

@@ -96,7 +96,7 @@ target_options = _together(
 )
 
 lossless_option = click.option(
-    "--lossless", is_flag=True, help="Keep every sample as it is, at 8 or 16 bits."
+    "--lossless", is_flag=True, help="Keep every sample as it is, whatever its type."
 )
 
 params_option = click.option(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fraczip.codec import decoder
+from fraczip.codec import content, decoder
 from fraczip.codec.options import FLOORS, Options, Target, make_options, tuning_for
 from fraczip.codec.rate_control import Attempt
 from fraczip.errors import TargetError
@@ -13,11 +13,8 @@ from fraczip.format.limits import padded_pixels
 from fraczip.methods import DEFAULT_METHOD, METHODS
 from fraczip.methods.interface import VISUAL
 
-# Photographs have under a fifth of their pixels equal to the next one; drawings, over a third.
-DRAWN_SHARE = 0.3
 NEARLY_EXACT = 46.0  # Decibels from which an exact file may be as small.
 STARVED_BPP = 0.03  # Below this, a file holds little but a coarse partition.
-_SAMPLED_ROWS = 256
 
 
 def measure_for(target: Target, tune: str) -> str:
@@ -79,15 +76,9 @@ def challengers(pixels: np.ndarray, default: Attempt | None, target: Target) -> 
     if default is None:
         others = [name for name in METHODS if name != DEFAULT_METHOD]
         return ["vvar"] if target.kind in FLOORS else others  # vvar can be exact.
-    is_drawn = _is_drawn(pixels)
+    is_drawn = content.is_drawn(pixels)
     names = ["vvar"] if is_drawn or default.psnr >= NEARLY_EXACT else []
     if 8 * len(default.data) < STARVED_BPP * pixels[..., 0].size:
         # A drawing may be a true fractal, which a few maps describe.
         names += ["hv", "surface", *(["quadtree", "block"] if is_drawn else [])]
     return names
-
-
-def _is_drawn(pixels: np.ndarray) -> bool:
-    rows = pixels[:: max(1, len(pixels) // _SAMPLED_ROWS)]
-    repeats = (rows[:, 1:] == rows[:, :-1]).all(axis=2)
-    return bool(repeats.sum() >= DRAWN_SHARE * repeats.size)

@@ -13,6 +13,7 @@ from fraczip.dsp.colour import UNIT
 from fraczip.dsp.distortion import squared_difference
 from fraczip.errors import FraczipError
 from fraczip.format import container, limits
+from fraczip.format.layering import Coding
 from fraczip.format.page import Page
 from fraczip.format.source import checked_bytes
 from fraczip.format.tiles import Tile
@@ -44,7 +45,17 @@ def decode(data: bytes, *, page: int = 0, **viewing: Any) -> np.ndarray:
 def decoded_shape(page: Page, viewing: Viewing) -> tuple[int, ...]:
     """Return the shape of the pixels, or refuse what cannot be decoded so."""
     width, height = _plan(page, viewing).size
-    return (height, width) if page.channels == 1 else (height, width, page.channels)
+    if page.channels == 1 or gives_indices(page, viewing):
+        return height, width
+    return height, width, page.channels
+
+
+def gives_indices(page: Page, viewing: Viewing) -> bool:
+    """Return whether a decode gives a palette's indices, and not its colours."""
+    if not (viewing.indices and page.layering and page.layering.coding == Coding.PALETTE):
+        return False
+    plan = _plan(page, viewing)
+    return viewing.scale == 1 and plan.size == (plan.window.width, plan.window.height)
 
 
 def decode_page(
@@ -73,7 +84,13 @@ def decode_bands(
         view = View(plan.zoom, viewing.iterations, first, viewing.raw, zoomed, lost)
         if plan.scaled == zoomed and (plan.zoom == 1 or not page.has_alpha):
             whole |= plan.size != (plan.window.width, plan.window.height)
-            bands = _bands(page, view._replace(window=plan.window), progress, whole)
+            bands = _bands(
+                page,
+                view._replace(window=plan.window),
+                progress,
+                whole,
+                gives_indices(page, viewing),
+            )
         else:
             add_detail = plan.zoom == 1 or viewing.scale > MIN_ZOOM_SCALE * plan.zoom
             pixels = _scaled(
@@ -84,7 +101,7 @@ def decode_bands(
         for band in bands:
             if whole:
                 band = _scaled(band, Tile(0, 0, *plan.size[::-1]), False, progress)
-            yield band[..., 0] if page.channels == 1 else band
+            yield band[..., 0] if band.shape[2] == 1 else band
             del band  # The next one is not to be made beside it.
     except MemoryError:
         raise FraczipError(
@@ -121,11 +138,7 @@ def is_smoothed(page: Page, iterations: int, max_pixels: int | None = None) -> b
 
 def viewed(pixels: np.ndarray, viewing: Viewing) -> np.ndarray:
     """Scale, crop and shrink pixels that come from no method of ours."""
-    for name, default in {"iterations": None, "start": None, "raw": False}.items():
-        if getattr(viewing, name) is not default:
-            raise FraczipError(f"it holds no fractal code; leave out `{name}`")
-    if viewing.upscaler == MAPS:
-        raise FraczipError("it has no maps to enlarge with; leave out `upscaler`")
+    _check_no_code(viewing)
     plan = _plan_without_zoom(pixels.shape[1], pixels.shape[0], viewing)
     result = _scaled(np.atleast_3d(pixels), plan.scaled, True, None)[plan.window.region]
     result = np.ascontiguousarray(_scaled(result, Tile(0, 0, *plan.size[::-1]), False, None))
@@ -135,6 +148,10 @@ def viewed(pixels: np.ndarray, viewing: Viewing) -> np.ndarray:
 def _plan(page: Page, viewing: Viewing) -> _Plan:
     page.check_size(viewing.max_pixels)
     plan = _plan_without_zoom(page.width, page.height, viewing)
+    if page.layering:
+        _check_no_code(viewing)
+        limits.check_pixels(plan.scaled.width, plan.scaled.height, viewing.max_pixels, page.weight)
+        return plan
     _check_method(page.method, viewing)
     return plan._replace(zoom=_zoom_for(page, viewing.scale, viewing.upscaler))
 
@@ -153,6 +170,14 @@ def _plan_without_zoom(width: int, height: int, viewing: Viewing) -> _Plan:
             )
     size = shrunk_size(window.width, window.height, viewing.max_side)
     return _Plan(1, scaled, window, size)
+
+
+def _check_no_code(viewing: Viewing) -> None:
+    for name, default in {"iterations": None, "start": None, "raw": False}.items():
+        if getattr(viewing, name) is not default:
+            raise FraczipError(f"it holds no fractal code; leave out `{name}`")
+    if viewing.upscaler == MAPS:
+        raise FraczipError("it has no maps to enlarge with; leave out `upscaler`")
 
 
 def _check_method(method: Method, viewing: Viewing) -> None:
@@ -190,7 +215,23 @@ def _start_picture(start: np.ndarray, page: Page, zoom: int) -> np.ndarray:
     return pixels
 
 
-def _bands(page: Page, view: View, progress: Progress | None, whole: bool) -> Iterator[np.ndarray]:
+def _bands(
+    page: Page, view: View, progress: Progress | None, whole: bool, as_indices: bool = False
+) -> Iterator[np.ndarray]:
+    if not page.layering:
+        return _plain_bands(page, view, progress, whole)
+    from fraczip.codec import layers
+
+    def decode_plain(layer: Page, part: View) -> Iterator[np.ndarray]:
+        return _plain_bands(layer, part, progress if layer is page.layers[0] else None, False)
+
+    bands = layers.decode_bands(page, view, decode_plain, as_indices)
+    return iter([np.concatenate(list(bands))]) if whole else bands
+
+
+def _plain_bands(
+    page: Page, view: View, progress: Progress | None, whole: bool
+) -> Iterator[np.ndarray]:
     """Yield the view's window. If the view zooms, alpha is left for the caller to fill."""
     assert view.window
     window = view.window

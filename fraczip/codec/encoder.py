@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fraczip.codec import best, lossless, quality, rate_control, review
-from fraczip.codec.options import BEST, LOSSLESS, Options, Target
+from fraczip.codec import best, quality, rate_control, review
+from fraczip.codec.options import BEST, Options, Target
 from fraczip.codec.tiles import View, colour_tiles
 from fraczip.dsp import distortion
 from fraczip.errors import UsageError
 from fraczip.format import alpha, container, tiles
+from fraczip.format.layering import MAX_BANDS, SAMPLE_TYPES
 from fraczip.format.page import Page
 from fraczip.methods import METHODS
 from fraczip.methods.interface import LOSSLESS_LAMBDA, PSNR, EncodedTile, EncodeJob
@@ -22,7 +23,7 @@ from fraczip.native.threads import ordered_map, run_all
 
 # What all tiles together may keep between the tries of a search.
 MEMO_BYTES, MEMO_BYTES_PER_PIXEL = 100 << 20, 3
-DEEP_MODES = ("I;16", "I;16L", "I;16B", "I;16N")  # Pillow has 16 bits only for grey.
+DEEP_MODES = ("I;16", "I;16L", "I;16B", "I;16N", "I", "F")  # Pillow has these only for grey.
 
 Progress = Callable[[int, int], None]
 
@@ -43,12 +44,13 @@ def encode(
     progress: Progress | None = None,
     measure: bool = True,
 ) -> Encoded:
-    pixels = checked_pixels(pixels, may_be_deep=options.target == LOSSLESS)
-    if options.target == LOSSLESS:
-        in_full = partial(_at_finest, chunks=chunks or {}, progress=progress)
-        on_trial = partial(_at_finest, chunks={}, progress=None)
-        method, data = lossless.choose(pixels, options, in_full, on_trial)
-        return Encoded(data, math.inf, method)
+    pixels = checked_pixels(pixels, options.target.keeps_samples)
+    if options.target.keeps_samples:
+        from fraczip.codec import exact
+
+        in_full, on_trial = (partial(_at_finest, progress=it) for it in (progress, None))
+        data, method, psnr = exact.encode(pixels, options, chunks or {}, in_full, on_trial)
+        return Encoded(data, psnr, method)
     if options.method == BEST:
 
         def attempt_with(candidate: Options) -> rate_control.Attempt:
@@ -82,11 +84,8 @@ def encode(
     return Encoded(attempt.data, psnr, options.method, attempt.ssimulacra2, attempt.notices)
 
 
-def _at_finest(
-    pixels: np.ndarray, options: Options, chunks: Mapping[int, bytes], progress: Progress | None
-) -> bytes:
-    image = _Image(pixels, options, chunks, progress)
-    return image.attempt(rate_control.Probe(LOSSLESS_LAMBDA)).data
+def _at_finest(pixels: np.ndarray, options: Options, progress: Progress | None) -> bytes:
+    return _Image(pixels, options, {}, progress).attempt(rate_control.Probe(LOSSLESS_LAMBDA)).data
 
 
 def ceiling(pixels: np.ndarray, target: Target) -> int:
@@ -97,28 +96,33 @@ def ceiling(pixels: np.ndarray, target: Target) -> int:
     return int(round(min(value, 1e15), 6))  # Floats make 29 bytes into 28.999999999999996.
 
 
-def checked_pixels(pixels: np.ndarray, may_be_deep: bool) -> np.ndarray:
+def checked_pixels(pixels: np.ndarray, keeps_samples: bool) -> np.ndarray:
     """Return the pixels as (height, width, channels)."""
     # As an array, a Pillow image's palette indices would pass for grey, and its CMYK for RGBA.
     mode = getattr(pixels, "mode", None) if hasattr(pixels, "getbands") else None
-    if mode not in (None, "L", "LA", "RGB", "RGBA", *(DEEP_MODES if may_be_deep else ())):
+    if mode not in (None, "L", "LA", "RGB", "RGBA", *(DEEP_MODES if keeps_samples else ())):
         raise UsageError(f"an image must have the mode L, LA, RGB or RGBA, not {mode}; convert it")
     try:
         array = np.asarray(pixels)
     except (TypeError, ValueError) as error:
         raise UsageError(f"pixels must be an array of uint8: {error}") from None
-    is_deep = array.dtype.kind == "u" and array.itemsize == 2
-    if array.dtype != np.uint8 and not (is_deep and may_be_deep):
+    can_be_kept = array.dtype.name in SAMPLE_TYPES
+    if array.dtype != np.uint8 and not (can_be_kept and keeps_samples):
         if not array.ndim:  # Such as the name of a file.
             raise UsageError(f"pixels must be an array of uint8, not {type(pixels).__name__}")
-        if may_be_deep:
-            raise UsageError(f"pixels must be uint8 or uint16 to be kept exact, not {array.dtype}")
-        advice = ", or keep them exact with `lossless`" if is_deep else ""
+        if keeps_samples:
+            raise UsageError(
+                f"exact pixels must be floats, or integers of up to 32 bits, not {array.dtype}"
+            )
+        advice = ", or keep them exact with `lossless`" if can_be_kept else ""
         raise UsageError(
             f"pixels must be uint8, not {array.dtype}; scale them to 0..255 first{advice}"
         )
-    if array.ndim not in (2, 3) or not array.size or np.atleast_3d(array).shape[2] > 4:
-        raise UsageError(f"pixels must have the shape (h, w) or (h, w, 1 to 4), not {array.shape}")
+    most = MAX_BANDS if keeps_samples else 4
+    if array.ndim not in (2, 3) or not array.size or np.atleast_3d(array).shape[2] > most:
+        raise UsageError(
+            f"pixels must have the shape (h, w) or (h, w, 1 to {most}), not {array.shape}"
+        )
     return np.atleast_3d(array.astype(array.dtype.newbyteorder("="), copy=False))
 
 

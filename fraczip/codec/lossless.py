@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fraczip.codec.content import BLOCK, MAX_BLOCKS, is_drawn, mosaic
 from fraczip.codec.options import BEST, Options, make_options
 from fraczip.codec.tiles import View, alpha_tiles, colour_tiles
 from fraczip.errors import FraczipError, TargetError
@@ -19,18 +20,17 @@ from fraczip.methods import METHODS
 from fraczip.methods.interface import PSNR
 from fraczip.methods.vvar.pieces import repeats_itself
 
-BLOCK = 64  # A mosaic's blocks lie on the grid of vvar's largest pieces.
-MIN_BLOCKS, MAX_BLOCKS, MOSAIC_SHARE = 4, 12, 1 / 12  # Along a side; and of the picture's area.
 # Most photographs have a sparseness under 1 bit, and 2 to 5 after JPEG. Over this, vvar may win.
 SPARSE_BITS = 4.0
 SPARSENESS_SAMPLES = 2000
-FLAT_SHARE = 0.7  # With more of its pixels equal to the next one, a picture may be drawn.
 # By effort: a method that was within this factor of the best on trial is run in full.
 CLOSE_CALL = (1.0, 1.0, 1.03, 1.06, 1.1, 1.15, 1.25, 1.5, math.inf)
 TRIAL_EFFORT = 4
 TRIAL_DOUBT = 100  # Bytes. A smaller lead tells nothing, as on a mosaic of blank blocks.
 # hybrid is exact only where its palettes hold every colour, and is some 25 times as slow as vvar.
 PALETTE_COLOURS, PALETTE_EFFORT = 32, 3
+
+NOT_EXACT = "the file did not decode to the same samples, which is a fault in fraczip"
 
 # It codes pixels at the lowest λ.
 Encoder = Callable[[np.ndarray, Options], bytes]
@@ -53,7 +53,7 @@ def choose(
     for name in sorted(files, key=lambda name: len(files[name])):
         if is_exact(pixels, files[name]):
             return name, files[name]
-    raise FraczipError("the file did not decode to the same samples, which is a fault in fraczip")
+    raise FraczipError(NOT_EXACT)
 
 
 def candidates(pixels: np.ndarray, effort: int, on_trial: Encoder) -> list[str]:
@@ -62,30 +62,14 @@ def candidates(pixels: np.ndarray, effort: int, on_trial: Encoder) -> list[str]:
         return ["predictive"]
     sample, names = mosaic(pixels), ["vvar", "predictive"]
     if math.isfinite(CLOSE_CALL[effort - 1]):
-        if not (_may_be_drawn(sample) or _has_colour_gaps(pixels)):
+        drawn = is_drawn(pixels)
+        if not (drawn or _may_be_drawn(sample) or _has_colour_gaps(pixels)):
             return ["predictive"]
         if sample.size < pixels.size:
-            names = _after_trial(sample, effort, on_trial)
+            names = _after_trial(sample, effort, on_trial, drawn)
     if effort >= PALETTE_EFFORT and _has_few_colours(sample) and _has_few_colours(pixels):
         names.append("hybrid")
     return names
-
-
-def mosaic(pixels: np.ndarray, fewest: int = MIN_BLOCKS) -> np.ndarray:
-    """Return blocks from all over a picture side by side, or the whole of a small one."""
-    height, width = pixels.shape[:2]
-    along = round(math.sqrt(MOSAIC_SHARE * height * width) / BLOCK)
-    along = min(max(along, fewest), MAX_BLOCKS)
-
-    def spread(length: int) -> np.ndarray:
-        if length // BLOCK <= along:
-            return np.arange(length)
-        blocks = (2 * np.arange(along) + 1) * (length // BLOCK) // (2 * along)
-        return (BLOCK * blocks[:, None] + np.arange(BLOCK)).reshape(-1)
-
-    if max(height, width) // BLOCK <= along:
-        return np.ascontiguousarray(pixels)
-    return pixels.take(spread(height), axis=0).take(spread(width), axis=1)
 
 
 def sparseness(colours: np.ndarray, channels: int) -> float:
@@ -129,16 +113,10 @@ def _packed(pixels: np.ndarray) -> np.ndarray:
     return red | (green << 8) | (blue << 16)
 
 
-def _is_mostly_flat(colours: np.ndarray) -> bool:
-    repeats = colours[:, 1:] == colours[:, :-1]
-    return bool(np.count_nonzero(repeats) >= FLAT_SHARE * repeats.size)
-
-
 def _may_be_drawn(sample: np.ndarray) -> bool:
-    colours, channels = _packed(sample), 1 if sample.shape[2] < 3 else 3
+    channels = 1 if sample.shape[2] < 3 else 3
     return (
-        min(colours.shape) < BLOCK  # It is too small to judge.
-        or _is_mostly_flat(colours)
+        min(sample.shape[:2]) < BLOCK  # It is too small to judge.
         or repeats_itself(sample[..., :channels])
     )
 
@@ -149,16 +127,16 @@ def _has_colour_gaps(pixels: np.ndarray) -> bool:
     return sparseness(_packed(mosaic(pixels, MAX_BLOCKS)), channels) >= SPARSE_BITS
 
 
-def _after_trial(sample: np.ndarray, effort: int, on_trial: Encoder) -> list[str]:
+def _after_trial(sample: np.ndarray, effort: int, on_trial: Encoder, drawn: bool) -> list[str]:
     vvar, predictive = (
         len(on_trial(sample, _finest(name, min(effort, TRIAL_EFFORT))))
         for name in ("vvar", "predictive")
     )
     close_call = CLOSE_CALL[effort - 1]
-    # A trial underrates vvar, which learns pieces and colours as it goes. On a flat picture it is
-    # quick anyway, and the mosaic may have missed the text.
+    # A trial underrates vvar, which learns pieces and colours as it goes. Of a drawing or a
+    # screenshot, the mosaic has also lost the repeats, and may have missed the text.
     is_in = {
-        "vvar": vvar <= close_call**2 * predictive or _is_mostly_flat(_packed(sample)),
+        "vvar": vvar <= close_call**2 * predictive or drawn,
         "predictive": predictive <= close_call * vvar + TRIAL_DOUBT,
     }
     return [name for name in is_in if is_in[name]]

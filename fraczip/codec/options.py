@@ -23,9 +23,15 @@ UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "ki": 2**10, "mi": 2**20, "g
 
 
 class Target(NamedTuple):
-    # quality, size, bpp, ratio, lossless or a floor; "params" where a parameter settles the size.
+    # quality, size, bpp, ratio, lossless, max_error or a floor.
+    # It is "params" where a parameter settles the size.
     kind: str
     value: float
+
+    @property
+    def keeps_samples(self) -> bool:
+        """Whether the input keeps its own sample type, and goes to the exact coders."""
+        return self.kind in ("lossless", "max_error")
 
 
 LOSSLESS = Target("lossless", True)
@@ -60,12 +66,14 @@ def make_options(
     psnr: float | None = None,
     ssimulacra2: float | None = None,
     lossless: bool | None = False,
+    max_error: int | None = None,
     tune: str | None = None,
     paper: bool = False,
 ) -> Options:
     if getattr(lossless, "ndim", 0) or lossless not in (None, False, True):
         raise UsageError(f"`lossless` must be True or False, not {reprlib.repr(lossless)}")
-    name = (BEST if lossless else DEFAULT_METHOD) if method is None else method
+    exact_target = "lossless" if lossless else "" if max_error is None else "max_error"
+    name = (BEST if exact_target else DEFAULT_METHOD) if method is None else method
     if not isinstance(name, str) or name not in (*METHODS, BEST):
         raise UsageError(f"there is no method {name!r}; choose from {', '.join(METHODS)} or {BEST}")
     effort = int(number_in("effort", effort, 1, 9, whole=True))
@@ -83,9 +91,10 @@ def make_options(
         psnr=psnr,
         ssimulacra2=ssimulacra2,
         lossless=lossless or None,
+        max_error=max_error,
     )
-    if lossless:
-        _check_exact(name, params or {}, tune)
+    if exact_target:
+        _check_exact(exact_target, name, params or {}, tune)
     tune = _tuning(name, tune, target)
     if name == BEST:
         return Options(name, effort, {}, target or Target("quality", DEFAULT_QUALITY), tune)
@@ -156,16 +165,16 @@ def whole_or_none(name: str, value: object, low: int, high: float = math.inf) ->
     return None if value is None else int(number_in(name, value, low, high, whole=True))
 
 
-def _check_exact(method: str, params: Mapping[str, object], tune: object) -> None:
+def _check_exact(target: str, method: str, params: Mapping[str, object], tune: object) -> None:
     if method != BEST and not METHODS[method].exact:
         exact = " or ".join(name for name in METHODS if METHODS[name].exact)
         raise UsageError(
-            f"{method} cannot promise `lossless`; leave out `method`, or choose {exact}"
+            f"{method} cannot promise `{target}`; leave out `method`, or choose {exact}"
         )
     if given := [name for name, value in params.items() if value is not None]:
-        raise UsageError(f"`lossless` takes no parameters; leave out {given[0]!r}")
+        raise UsageError(f"`{target}` takes no parameters; leave out {given[0]!r}")
     if tune == VISUAL:
-        raise UsageError("`lossless` leaves no error to tune for the eye; leave out `tune`")
+        raise UsageError(f"`{target}` leaves no error to tune for the eye; leave out `tune`")
 
 
 def _tunings_of(method: str) -> tuple[str, ...]:
@@ -175,7 +184,7 @@ def _tunings_of(method: str) -> tuple[str, ...]:
 def _tuning(method: str, tune: object, target: Target | None) -> str:
     offered = _tunings_of(method)
     if tune is None:
-        return PSNR if target and target.kind in ("psnr", "lossless") else offered[0]
+        return PSNR if target and (target.kind == "psnr" or target.keeps_samples) else offered[0]
     if not isinstance(tune, str) or tune not in TUNINGS:
         raise UsageError(f"`tune` must be {VISUAL} or {PSNR}, not {reprlib.repr(tune)}")
     if tune not in offered:
@@ -193,6 +202,8 @@ def _target(**targets: object) -> Target | None:
     for kind, value in given.items():
         if kind == "lossless":
             return LOSSLESS
+        if kind == "max_error":
+            return Target(kind, number_in(kind, value, 0, math.inf, whole=True))
         if kind == "size":
             return Target(kind, parse_size(value))
         low, high = (0, 100) if kind in ("quality", "ssimulacra2") else (1e-9, math.inf)

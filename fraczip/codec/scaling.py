@@ -27,8 +27,8 @@ def rescale(
     add_detail: bool = True,
     progress: Callable[[int, int], None] | None = None,
 ) -> np.ndarray:
-    """Return (height, width, channels). Without `add_detail`, or at 16 bits, it only resamples."""
-    add_detail = add_detail and pixels.itemsize == 1
+    """Return (height, width, channels). Only a picture of 8 bits can have detail added."""
+    add_detail = add_detail and pixels.dtype == np.uint8 and pixels.shape[2] <= 4
     growth = max(height / pixels.shape[0], width / pixels.shape[1])
     doublings = min(max(math.ceil(math.log2(growth)), 0), MAX_DOUBLINGS) if add_detail else 0
     rows, columns = pixels.shape[0] << doublings, pixels.shape[1] << doublings

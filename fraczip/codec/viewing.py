@@ -27,6 +27,7 @@ class Viewing(NamedTuple):
     crop: tuple[int, int, int, int] | None = None  # Left, top, width and height.
     max_side: int | None = None
     max_pixels: int | None = None
+    indices: bool = False  # Whether a palette's indices are wanted, unless they are resampled.
 
     @property
     def is_plain(self) -> bool:

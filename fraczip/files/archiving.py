@@ -121,13 +121,13 @@ def _shows(data: Source, raster: rasters.Raster, picture: Picture) -> bool:
 
 def _exact_size(picture: Picture) -> int:
     """Estimate the size of `lossless`, from a mosaic of the picture. 0 if it would be refused."""
-    from fraczip.codec import encoder, lossless
+    from fraczip.codec import content, encoder
     from fraczip.codec.options import make_options
     from fraczip.images.notices import Loss
 
     if any(isinstance(notice, Loss) for notice in picture.notices):
         return 0
-    sample = lossless.mosaic(np.atleast_3d(picture.pixels))
+    sample = content.mosaic(np.atleast_3d(picture.pixels))
     with contextlib.suppress(FraczipError):
         data = encoder.encode(sample, make_options(effort=2, lossless=True), measure=False).data
         return len(data) * picture.pixels.size // sample.size

@@ -34,7 +34,7 @@ PREFIX = MAGIC + varints([VERSION])
 # A longer chunk goes into an item of metadata, where its damage spares the page's header, and where
 # the next pages can share it.
 MAX_HEADER_CHUNK = 64
-MAX_ITEMS = 4 * limits.MAX_PAGES
+MAX_ITEMS = 16 * limits.MAX_PAGES
 
 
 class Payload(NamedTuple):
@@ -45,6 +45,12 @@ class Payload(NamedTuple):
     parts: Sequence[bytes] = ()
     is_damaged: bool = False  # In a file that is being salvaged, its parts are not to be used.
     is_lost: bool = False  # Then neither are its kind and fields.
+
+
+class _PageItems(NamedTuple):
+    page: Item
+    metadata: Item | None  # The last such item before it.
+    layers: list[Item]
 
 
 class File:
@@ -59,7 +65,7 @@ class File:
         self.version, start = _read_version(source)
         self.damage: list[str] = []
         self.unknown_items = 0  # So many were skipped, as a later version wrote them.
-        self._pages: list[tuple[Item, Item | None]] = []  # Each with the last item of metadata.
+        self._pages: list[_PageItems] = []
         self._payloads: list[Item] = []
         damage = self.damage if salvage else None
         if self.version < VERSION:
@@ -76,8 +82,10 @@ class File:
                 metadata = item
             elif item.kind == items.PAYLOAD or (item.is_lost and self._payloads):
                 self._payloads.append(item)
-            elif item.kind == items.PAGE or item.is_lost:
-                self._pages.append((item, metadata))
+            elif item.kind == items.LAYER and self._pages:
+                self._pages[-1].layers.append(item)
+            elif item.kind in (items.PAGE, items.LAYERED_PAGE) or item.is_lost:
+                self._pages.append(_PageItems(item, metadata, []))
                 limits.check_page_count(self.page_count)
             elif item.kind >= items.FIRST_OPTIONAL_KIND:
                 self.unknown_items += 1
@@ -92,18 +100,27 @@ class File:
 
     def is_lost(self, index: int) -> bool:
         """Return whether nothing can be salvaged of a page."""
-        return self._pages[index][0].is_lost
+        page, _, layers = self._pages[index]
+        if self.damage and page.kind == items.LAYERED_PAGE and not page.is_lost:
+            try:  # One of its layers may be lost, or missing altogether.
+                page_item.read_layered_page(self._source, page, layers)
+            except FormatError:
+                return True
+        return page.is_lost
 
     def page(self, index: int = 0) -> Page:
         if not self._pages:
             raise FormatError(self.damage[0] if self.damage else "the file holds no picture")
         check_page_number(index, self.page_count)
-        item, metadata = self._pages[index]
+        item, metadata, layers = self._pages[index]
         if self.version < VERSION:
             return single_page.read_page(self._source, item.fields, self.version)
-        if item.is_lost:
+        if self.is_lost(index):
             raise FormatError(f"{self.damage[0]}; nothing of page {index} is whole")
-        page, takes_metadata = page_item.read_page(self._source, item)
+        if item.kind == items.LAYERED_PAGE:
+            page, takes_metadata = page_item.read_layered_page(self._source, item, layers)
+        else:
+            page, takes_metadata = page_item.read_page(self._source, item)
         if not takes_metadata:
             return page
         if metadata and not metadata.is_lost:
@@ -178,7 +195,10 @@ def _new_items(contents: Iterable[Page | Payload]) -> Iterator[NewItem]:
         if long and long != written:
             yield page_item.write_metadata(written := long)
         short = {kind: data for kind, data in entry.chunks.items() if kind not in long}
-        yield page_item.write_page(entry._replace(chunks=short), bool(long))
+        if entry.layering:
+            yield from page_item.write_layered_page(entry._replace(chunks=short), bool(long))
+        else:
+            yield page_item.write_page(entry._replace(chunks=short), bool(long))
 
 
 def read(data: bytes) -> Page:

@@ -27,6 +27,7 @@ def describe(file: File, index: int = 0) -> dict[str, Any]:
         "height": page.height,
         "channels": page.channels,
         "bit_depth": page.depth,
+        "sample_type": page.dtype,
         "tiles": page.tile_count,
         "pages": file.page_count,
         "bytes": file.size,
@@ -38,7 +39,7 @@ def describe(file: File, index: int = 0) -> dict[str, Any]:
 
 
 def _paper_bytes(page: Page) -> dict[str, int]:
-    if not (measure := page.method.paper_bytes):
+    if page.layering or not (measure := page.method.paper_bytes):
         return {}
     is_small = padded_pixels(page.width, page.height) <= MAX_INSPECTED_PIXELS
     sizes = [

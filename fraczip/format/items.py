@@ -21,7 +21,7 @@ from fraczip.format.source import (
     varints,
 )
 
-PAGE, METADATA, PAYLOAD = KINDS = 1, 2, 3
+PAGE, METADATA, PAYLOAD, LAYERED_PAGE, LAYER = range(1, 6)
 FIRST_OPTIONAL_KIND = 16  # A reader refuses an unknown kind below this, and skips the others.
 IS_LAST, HAS_PARTS, KIND_SHIFT = 1, 2, 2  # The bits of an item's tag.
 
@@ -31,8 +31,7 @@ _SEARCH_BYTES, _SEARCH_PASSES = 1 << 28, 16
 _SEARCH_STEP = 1 << 20
 _TRIAL_BYTES = 1 << 10  # What trying a place costs, before any checksum.
 _KNOWN_TAG = re.compile(
-    b"[%s-%s]"
-    % tuple(b"\\x%02x" % tag for tag in (PAGE << KIND_SHIFT, (PAYLOAD << KIND_SHIFT) + 3))
+    b"[%s-%s]" % tuple(b"\\x%02x" % tag for tag in (PAGE << KIND_SHIFT, (LAYER << KIND_SHIFT) + 3))
 )
 
 

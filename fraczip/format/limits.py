@@ -11,8 +11,18 @@ FREE_PADDING = 1 << 16  # Up to so many padded pixels, a picture counts only its
 _ADVICE = "raise it with `max_pixels`"
 
 
-def check_pixels(width: int, height: int, max_pixels: int | None = None) -> None:
+def weight(channels: int, sample_bytes: int) -> int:
+    """Return how many times a pixel counts: once for each 8 bytes, which RGBA of 16 bits has."""
+    return -(-channels * sample_bytes // 8)
+
+
+def check_pixels(width: int, height: int, max_pixels: int | None = None, weight: int = 1) -> None:
     limit = MAX_PIXELS if max_pixels is None else max_pixels
+    if weight > 1 and weight * width * height > limit:
+        raise FraczipError(
+            f"{width}x{height} counts {weight} times for its bands, and so is over the limit of "
+            f"{limit:,} pixels; {_ADVICE}"
+        )
     if width * height > limit:
         raise FraczipError(f"{width}x{height} is over the limit of {limit:,} pixels; {_ADVICE}")
     padded = padded_pixels(width, height)
@@ -43,10 +53,11 @@ class PixelBudget:
         self.max_pixels, self._pixels, self._padded = max_pixels, 0, 0
         self.limit = MAX_PIXELS_IN_ALL if max_pixels is None else max_pixels
 
-    def spend(self, width: int, height: int) -> None:
+    def spend(self, width: int, height: int, weight: int = 1) -> None:
         """Count a page, or refuse it."""
-        check_pixels(width, height, self.max_pixels)
-        pixels, padded = self._pixels + width * height, self._padded + padded_pixels(width, height)
+        check_pixels(width, height, self.max_pixels, weight)
+        pixels = self._pixels + weight * width * height
+        padded = self._padded + weight * padded_pixels(width, height)
         if pixels > self.limit or padded > max(self.limit, FREE_PADDING):
             raise FraczipError(
                 f"its pages together are over the limit of {self.limit:,} pixels; {_ADVICE}"

@@ -1,10 +1,18 @@
 """A page as an item of format version 3, and the item of metadata that pages can share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from fraczip.errors import FormatError
 from fraczip.format import header, items
 from fraczip.format.items import Item, NewItem
+from fraczip.format.layering import (
+    BLOCK,
+    MAX_BANDS,
+    Coding,
+    Layering,
+    read_layering,
+    write_layering,
+)
 from fraczip.format.page import AlphaCoding, Page
 from fraczip.format.source import BAD_HEADER, UPGRADE, Cursor, LazyStreams, Source, varints
 from fraczip.methods.interface import Method, Tools
@@ -71,6 +79,45 @@ def read_page(source: Source, item: Item) -> tuple[Page, bool]:
     damaged = frozenset(index // per_tile for index in item.damaged_parts)
     page = page._replace(streams=LazyStreams(source, spans), damaged_tiles=damaged)
     return page, bool(takes_metadata)
+
+
+def write_layered_page(page: Page, takes_metadata: bool) -> list[NewItem]:
+    """Return the page's item, and then those of its layers."""
+    assert page.layering
+    fields = [
+        varints([page.width, page.height, page.channels, 2 * len(page.chunks) + takes_metadata]),
+        header.chunks_bytes(page.chunks),
+        write_layering(page.layering),
+    ]
+    layers = (write_page(layer, False)._replace(kind=items.LAYER) for layer in page.layers)
+    return [NewItem(items.LAYERED_PAGE, fields, page.streams), *layers]
+
+
+def read_layered_page(source: Source, item: Item, layer_items: Sequence[Item]) -> tuple[Page, bool]:
+    cursor = Cursor(source, item.fields)
+    width, height, channels = (cursor.number() for _ in range(3))
+    chunk_count, takes_metadata = divmod(cursor.number(), 2)
+    chunks, layering = header.read_chunks(cursor, chunk_count), read_layering(cursor)
+    layers = [read_page(source, layer)[0] for layer in layer_items]
+    streams = LazyStreams(source, item.parts)
+    page = Page.of_layers(width, height, channels, layering, layers, streams)
+    if not (width and height and 0 < channels <= MAX_BANDS and _fits_its_layers(page, layering)):
+        raise FormatError(BAD_HEADER)
+    return page._replace(chunks=chunks, damaged_tiles=item.damaged_parts), bool(takes_metadata)
+
+
+def _fits_its_layers(page: Page, layering: Layering) -> bool:
+    (across, down), (_, stored_height) = layering.factors, page.stored_size
+    has_palette, is_lzma = layering.coding == Coding.PALETTE, layering.coding == Coding.LZMA
+    words = len(layering.word_bits) * (1 if has_palette else page.channels)
+    return (
+        across <= page.width
+        and down <= page.height
+        and len(page.streams) == (-(-stored_height // BLOCK) if is_lzma else 0)
+        and all((layer.width, layer.height) == page.stored_size for layer in page.layers)
+        and words <= sum(layer.channels for layer in page.layers) <= words + bool(words)
+        and not (has_palette and (page.channels > 4 or page.dtype not in ("uint8", "uint16")))
+    )
 
 
 def write_metadata(chunks: Mapping[int, bytes]) -> NewItem:

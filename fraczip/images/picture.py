@@ -99,6 +99,11 @@ def from_strips(shape: tuple[int, ...], make: Callable[[slice], np.ndarray]) -> 
     return np.empty((height, width), np.uint8) if whole is None else whole
 
 
+def is_picture(samples: "np.ndarray | BandedPicture") -> bool:
+    """Return whether the samples have a picture's type and number of channels."""
+    return samples.dtype in (np.uint8, np.uint16) and (*samples.shape, 1)[2] <= 4
+
+
 def has_alpha(pixels: np.ndarray) -> bool:
     return pixels.ndim == 3 and pixels.shape[2] in (2, 4)
 

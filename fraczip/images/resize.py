@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from PIL import Image
 
-from fraczip.images.picture import has_alpha
+from fraczip.images.picture import has_alpha, is_picture
 
 Box = tuple[float, float, float, float]  # Left, top, right and bottom.
 
@@ -17,6 +17,8 @@ def resize(pixels: np.ndarray, width: int, height: int, box: Box | None = None) 
         image = Image.fromarray(plane)
         return np.array(image.resize((width, height), Image.Resampling.LANCZOS, box))
 
+    if not is_picture(pixels):
+        return _resize_bands(pixels, resample)
     if pixels.dtype == np.uint16:
         return _resize_deep(pixels, resample)
     if pixels.ndim == 2:
@@ -32,6 +34,18 @@ def resize(pixels: np.ndarray, width: int, height: int, box: Box | None = None) 
             resized[..., channel][visible] = ((sums + shares // 2) // shares).clip(0, 255)
         resized[..., -1] = ((weights + 128) >> 8).clip(0, 255)
     return resized
+
+
+def _resize_bands(samples: np.ndarray, resample: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """Each band is resampled alone, in 32-bit floats."""
+    with np.errstate(all="ignore"):
+        planes = np.atleast_3d(samples).transpose(2, 0, 1).astype(np.float32, order="C")
+        resized = np.stack([resample(plane) for plane in planes], axis=2).astype(float)
+        if samples.dtype.kind != "f":
+            resized = np.rint(resized).clip(
+                np.iinfo(samples.dtype).min, np.iinfo(samples.dtype).max
+            )
+        return resized.astype(samples.dtype).reshape(*resized.shape[:2], *samples.shape[2:])
 
 
 def _resize_deep(pixels: np.ndarray, resample: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:

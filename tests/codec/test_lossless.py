@@ -40,9 +40,9 @@ def test_usage_errors(arguments, message):
         fraczip.encode(photo(8, 8), **{"lossless": True, **arguments})
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.int16, np.uint32, bool])
+@pytest.mark.parametrize("dtype", [np.int64, np.complex64, bool])
 def test_other_types_are_refused(dtype):
-    with pytest.raises(fraczip.UsageError, match="uint8 or uint16"):
+    with pytest.raises(fraczip.UsageError, match="up to 32 bits"):
         fraczip.encode(np.zeros((4, 4), dtype), lossless=True)
 
 

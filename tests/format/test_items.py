@@ -51,7 +51,7 @@ def test_each_page_has_its_own_header(tiled, small):
 
 def test_a_payload_travels_beside_the_pages(small):
     file = File(container.write(Payload(7, b"fields", [b"one", b"", b"three"]), small))
-    [(kind, fields, parts)] = file.payloads()
+    [(kind, fields, parts, *_)] = file.payloads()
     assert (kind, fields, list(parts)) == (7, b"fields", [b"one", b"", b"three"])
     assert file.page_count == 1
 

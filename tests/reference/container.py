@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from . import alpha, hybrid_tools
+from . import alpha, hybrid_tools, layering
 from .common import Rectangle
 
 METHODS = {
@@ -33,8 +33,21 @@ def decode(data, page=0):
     assert data[:4] == b"FZIP" and data[4] in (1, 2, 3)
     if data[4] < 3:
         return decode_page(*single_page(data))
-    pages = [(head, parts) for kind, head, parts in items(data) if kind == 1]
-    return decode_page(*page_item(*pages[page]))
+    pages = []
+    for kind, head, parts in items(data):
+        if kind in (1, 4):
+            pages.append((kind, head, parts, []))
+        elif kind == 5:
+            pages[-1][3].append(page_item(head, parts))
+    kind, head, parts, layers = pages[page]
+    if kind == 1:
+        return decode_page(*page_item(head, parts))
+    width, height, channels = (number(head) for _ in range(3))
+    skip_chunks(head, number(head) // 2)
+    words = [decode_page(*layer) for layer in layers]
+    return layering.decode(
+        partial(number, head), head.read, (height, width, channels), words, parts
+    )
 
 
 def items(data):
@@ -52,7 +65,7 @@ def items(data):
         tag = number(file)
         head, is_last = io.BytesIO(checked(number(file))), tag & 1
         lengths = [number(head) for _ in range(number(head) if tag & 2 else 0)]
-        assert tag >> 2 in (1, 2, 3) or tag >> 2 >= 16
+        assert tag >> 2 in (1, 2, 3, 4, 5) or tag >> 2 >= 16
         yield tag >> 2, head, [checked(length) for length in lengths]
     assert file.tell() == len(data)
 

@@ -35,8 +35,10 @@ def _exif(byte_order: str) -> bytes:
     exif[IFD.Exif] = {
         **{Base[name]: IFDRational(10, 100) for name in RATIONALS},
         **{Base[name]: 0 for name in SHORTS},
-        Base.DateTimeOriginal: date, Base.DateTimeDigitized: date,
-        Base.ExifVersion: b"0220", Base.FlashPixVersion: b"0100",
+        Base.DateTimeOriginal: date,
+        Base.DateTimeDigitized: date,
+        Base.ExifVersion: b"0220",
+        Base.FlashPixVersion: b"0100",
         Base.ComponentsConfiguration: b"\1\2\3\0",
     }
     return exif.tobytes()
