@@ -1,7 +1,5 @@
 """Change metadata into what an output format has a place for, and name the rest."""
 
-import re
-
 from fraczip.format.metadata import Metadata, Resolution
 from fraczip.images import exif, resolution, xmp
 from fraczip.images.formats import Format
@@ -28,8 +26,8 @@ def fit_metadata(picture: BandedPicture, target: Format, notify: Notify) -> Band
     if "exif" in unheld and not exif.is_descriptive(metadata.exif):
         metadata = metadata.without(unheld.pop(unheld.index("exif")))
     lost += [FIELD_NAMES[name] for name in unheld]
-    lost += [name_of(it) for it in metadata.blocks if not re.fullmatch(target.blocks, it.kind)]
-    blocks = tuple(it for it in metadata.blocks if re.fullmatch(target.blocks, it.kind))
+    lost += [name_of(it) for it in metadata.blocks if not target.takes(it)]
+    blocks = tuple(filter(target.takes, metadata.blocks))
     if lost:
         notify(no_place(lost, target.name))
     metadata = metadata.without(*unheld)._replace(blocks=blocks)

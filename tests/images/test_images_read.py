@@ -68,7 +68,8 @@ def test_exif_is_kept_only_on_request_and_says_upright(kind):
     assert read(data).metadata.exif == b""
     result, kept = read(data, keep_metadata=True), Image.Exif()
     kept.load(result.metadata.exif)
-    assert dict(kept) == {ExifTags.Base.Artist: "someone", ExifTags.Base.Orientation: 1}
+    assert kept.pop(ExifTags.Base.Orientation, 1) == 1
+    assert dict(kept) == {ExifTags.Base.Artist: "someone"}
     assert result.pixels.shape == (32, 24, 3)
 
 

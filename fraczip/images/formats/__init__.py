@@ -11,6 +11,7 @@ import os
 import re
 from typing import Any, Literal, NamedTuple
 
+from fraczip.format.metadata import Block
 from fraczip.images.formats.camera_raw import RAW_SUFFIXES as RAW_SUFFIXES
 from fraczip.images.formats.camera_raw import is_camera_raw as is_camera_raw
 from fraczip.images.formats.tiff.directories import SIGNATURE as _TIFF_SIGNATURE
@@ -46,6 +47,9 @@ class Format(NamedTuple):
     resolution: Literal["none", "whole pixels a metre", "any"] = "none"
     aspect_ratio: bool = False  # It holds a resolution that has no unit.
 
+    def takes(self, block: Block) -> bool:
+        return re.fullmatch(self.blocks, block.kind) is not None
+
 
 class Family(NamedTuple):
     """The files that one module reads and writes."""
@@ -63,6 +67,11 @@ def _with_metadata(name: str, pillow_name: str, *holds: str, **abilities: Any) -
     return usual._replace(holds=("exif", "xmp", *holds), **abilities)
 
 
+def _four_letters(family: str, structural: str) -> str:
+    """Return a pattern for the kinds of block that have any code but the structural ones."""
+    return rf"{family} (?!{structural})[ -\[\]-~]{{4}}"
+
+
 _PNG = _with_metadata(
     "PNG", "PNG", "mastering_display", "light_levels", "significant_bits", "comments", "iptc",
     "photoshop", alpha=True, deep=True, grey_profile=True, any_colour=True,
@@ -72,8 +81,14 @@ _JPEG = _with_metadata(
     "JPEG", "JPEG", "extended_xmp", "comments", "iptc", "photoshop", max_side=65500,
     takes_quality=True, grey_profile=True, blocks=r"JPEG (?:APP(?:\d|1[0-5])|trailer)",
 )  # fmt: skip
-_WEBP = _with_metadata("WebP", "WEBP", max_side=16383, takes_quality=True, alpha=True)
-_AVIF = _with_metadata("AVIF", "AVIF", max_side=32768, takes_quality=True, alpha=True)
+_WEBP = _with_metadata(
+    "WebP", "WEBP", max_side=16383, takes_quality=True, alpha=True,
+    blocks=_four_letters("WebP", "VP8[ LX]|ALPH|ANIM|ANMF|ICCP|EXIF|XMP "),
+)  # fmt: skip
+_AVIF = _with_metadata(
+    "AVIF", "AVIF", max_side=32768, takes_quality=True, alpha=True,
+    blocks=_four_letters("HEIF", "ftyp|meta|mdat|moov|moof|mfra|sidx|mini|sefd"),
+)  # fmt: skip
 _TIFF = _with_metadata(
     "TIFF", "TIFF", "no_data", "scale", "stack", "iptc", "photoshop", holds_pages=True, alpha=True,
     deep=True, grey_profile=True, blocks=r"TIFF \d{1,5}",
@@ -81,13 +96,22 @@ _TIFF = _with_metadata(
 _JXL = _with_metadata(
     "JXL", "JPEGXL", max_side=2**30, takes_quality=True, alpha=True, deep=True, grey_profile=True,
     max_values="whole bits", cicp_primaries=(1, 9, 12), cicp_transfers=(1, 8, 13, 16, 17, 18),
+    blocks=_four_letters("JPEG XL", "JXL |ftyp|jxl.|jbrd|jhgm|Exif"),
 )  # fmt: skip
 _BMP = Format("BMP", "BMP", resolution="whole pixels a metre")
-_GIF = Format("GIF", "GIF", max_side=65535, palette_size=256)
-_PPM = Format("PPM", "PPM", deep=True, max_values="any")
-_J2K = Format("J2K", "JPEG2000", alpha=True, deep=True, max_values="whole bits")
+_GIF = Format(
+    "GIF", "GIF", max_side=65535, palette_size=256, holds=("comments", "xmp"),
+    blocks=r"GIF extension (?!(?:1|249|254)$)(?:1?\d?\d|2[0-4]\d|25[0-5])",
+)  # fmt: skip
+_PPM = Format("PPM", "PPM", deep=True, max_values="any", holds=("comments",))
+_J2K = Format(
+    "J2K", "JPEG2000", alpha=True, deep=True, max_values="whole bits", holds=("comments",)
+)
 # Few readers apply a JP2's profile, so 8-bit pixels are converted to sRGB instead.
-_JP2 = _J2K._replace(name="JP2", deep_profile=True, holds=("exif", "xmp"), resolution="any")
+_JP2 = _J2K._replace(
+    name="JP2", deep_profile=True, holds=("exif", "xmp", "comments"), resolution="any",
+    blocks=_four_letters("JP2", "jP  |ftyp|jp2[hc]|jp[cl]h|rreq|ftbl|mdat|comp|[cf]idx|iptr|asoc"),
+)  # fmt: skip
 
 # By Pillow's name for each. Pillow's other readers never see a file: some start programs (EPS).
 FAMILIES = {

@@ -13,7 +13,9 @@ RAW_SUFFIXES = {
     *("raf", "raw", "rw2", "rwl", "sr2", "srf", "srw", "x3f"),
 }
 _RAW_SIGNATURES = (
-    rb"(?:II\*\0|MM\0\*)....(?:CR\x02|IIII|MMMM)",  # Canon's CR2 and Phase One
+    # A plain TIFF may have its pixels after the header, so these two are matched at length.
+    rb"(?:II\*\0\x10\0\0\0|MM\0\*\0\0\0\x10)CR\x02\0",  # Canon's CR2
+    rb"(?:II\*\0|MM\0\*)....(?:IIII.waR|MMMMRaw)",  # Phase One
     rb"....ftypcrx ",  # Canon's CR3
     rb"II....HEAPCCDR",  # Canon's CRW
     rb"IIR[OS]\x08\0\0\0|MMOR\0\0\0\x08",  # Olympus

@@ -6,9 +6,9 @@ from typing import BinaryIO
 import numpy as np
 from PIL import GifImagePlugin, Image, ImageFile
 
-from fraczip.images.formats import through_pillow
+from fraczip.images.formats import gif_extensions, through_pillow
 from fraczip.images.formats.interface import Output, Reader
-from fraczip.images.formats.through_pillow import PillowReader, Settings
+from fraczip.images.formats.through_pillow import Header, PillowReader, Settings
 from fraczip.images.picture import BandedPicture, Picture, grey_to_rgb, has_alpha
 from fraczip.images.request import Request
 
@@ -26,9 +26,15 @@ class _Reader(PillowReader):
     def image_class(self) -> Callable[..., ImageFile.ImageFile]:
         return GifImagePlugin.GifImageFile
 
+    def read_header(self) -> Header:
+        metadata, left_out = gif_extensions.read(self.stream)
+        return Header(metadata, left_out=left_out)
+
 
 def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> None:
-    file.write(through_pillow.encode(next(pages), output, settings, to_image))
+    page = next(pages)
+    data = through_pillow.encode(page, output, settings, to_image)
+    file.write(gif_extensions.added(data, page.metadata, output.notify))
 
 
 def settings(picture: Picture, output: Output) -> Settings:

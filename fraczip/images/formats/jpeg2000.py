@@ -11,10 +11,11 @@ import numpy as np
 from PIL import ImageFile
 
 from fraczip.format.container import check_pixels
-from fraczip.format.metadata import Metadata, Resolution
+from fraczip.format.metadata import Block, Metadata, Resolution
 from fraczip.images import resolution
 from fraczip.images.depth import Samples, depth_notice, original_samples, to_picture
-from fraczip.images.formats.boxes import box, read_boxes
+from fraczip.images.formats import WRITABLE, jpeg2000_components
+from fraczip.images.formats.boxes import PADDING, all_boxes, as_boxes, box, other_boxes, read_boxes
 from fraczip.images.formats.interface import (
     Output,
     Reader,
@@ -22,7 +23,9 @@ from fraczip.images.formats.interface import (
     named_errors,
     with_resolution_in_exif,
 )
+from fraczip.images.formats.jpeg2000_components import COMMENT, SIGNED, main_header
 from fraczip.images.formats.through_pillow import Header, PillowReader
+from fraczip.images.keeping import TRAILER, kind_of
 from fraczip.images.notices import further_bands
 from fraczip.images.picture import (
     BandedPicture,
@@ -40,7 +43,19 @@ _CODESTREAM = b"\xff\x4f\xff\x51"
 _UUIDS = {"exif": b"JpgTiffExif->JP2", "xmp": bytes.fromhex("be7acfcb97a942e89c71999491e3afac")}
 _SRGB, _GREY = 16, 17  # These are enumerated colour spaces.
 _COLOUR, _ALPHA, _PREMULTIPLIED = 0, 1, 2  # These are types of channel.
-_SIGNED = 0x80  # This flag joins a component's depth.
+_UNDERSTOOD = (
+    b"jP  ",
+    b"ftyp",
+    b"rreq",
+    b"jp2h",
+    b"jp2c",
+    *(b"uuid" + it for it in _UUIDS.values()),
+)
+_IN_HEADER = (b"ihdr", b"bpcc", b"colr", b"pclr", b"cmap", b"cdef", b"res ", *PADDING)
+# This box holds georeferencing, which would not follow a crop or a change of size.
+_GEO_JP2 = bytes.fromhex("b14bf8bd083d4b43a5ae8cd7d5a6ce03")
+_CODERS_NAME = b"Created by OpenJPEG version"  # This comment speaks only of the coding.
+_LATIN_1, _MAX_COMMENT = b"\0\1", 65531
 
 
 def open_file(stream: BinaryIO, request: Request) -> Reader:
@@ -49,28 +64,28 @@ def open_file(stream: BinaryIO, request: Request) -> Reader:
 
 def _read(stream: BinaryIO, request: Request) -> Stored:
     data = stream.read()
-    header, metadata = _read_boxes(data)
     start, components = _components(data, request.max_pixels)
-    depth, space = components[0][0], header.get(b"colr", b"")
-    bits = max(component[0] & ~_SIGNED for component in components) + 1
+    header, metadata, left_out = _describe(data, start)
+    depths, space = [component[0] for component in components], header.get(b"colr", b"")
     is_grey_or_rgb = space[:1] != b"\1" or int.from_bytes(space[3:7]) in (_SRGB, _GREY)
-    if not is_grey_or_rgb or b"pclr" in header or set(components) != {bytes([depth, 1, 1])}:
-        # Pillow knows palettes, subsampling, YCC and CMYK, though only at 8 bits.
+    if not is_grey_or_rgb or any(component[1:] != b"\1\1" for component in components):
+        # Pillow knows subsampling, YCC and CMYK. It gives 8 bits, and does not stretch fewer.
+        bits = [(depth & ~SIGNED) + 1 for depth in depths]
+        if min(bits) < 8 or b"pclr" in header:
+            raise ValueError("it has a palette or under 8 bits, and is not plain grey or RGB")
         picture = _ThroughPillow(stream, request).read(0).picture
-        return Stored(noted(picture, depth_notice(bits)) if bits > 8 else picture)
-    # Given the boxes too, OpenJPEG would apply the profile.
-    codestream = data[start:]
-    del data
-    values = imagecodecs.jpeg2k_decode(codestream, planar=False, numthreads=threads.limit())
-    values = np.atleast_3d(values)
-    del codestream
-    if depth & _SIGNED:  # Viewers show zero as mid-grey.
+        picture = noted(picture, depth_notice(max(bits))) if max(bits) > 8 else picture
+        return Stored(picture, left_out=left_out)
+    if any(depth & SIGNED for depth in depths):  # Viewers show zero as mid-grey.
         request.refuse_if_exact("its samples are signed")
-        values = values.view(f"u{values.itemsize}") + (1 << (bits - 1))
-    samples = _split(values, (1 << bits) - 1, header)
+    codestream = data[start:]  # Given the boxes too, OpenJPEG would apply the profile.
+    del data
+    values, depth = jpeg2000_components.decode(codestream, depths, header)
+    del codestream
+    samples = _split(values, (1 << depth) - 1, header)
     bands = values.shape[2] - samples.colour.shape[2] - (samples.alpha is not None)
     picture = to_picture(samples, metadata, request)
-    return Stored(noted(picture, further_bands(bands)) if bands else picture)
+    return Stored(noted(picture, further_bands(bands)) if bands else picture, left_out=left_out)
 
 
 class _ThroughPillow(PillowReader):
@@ -84,15 +99,28 @@ class _ThroughPillow(PillowReader):
 
     def read_header(self) -> Header:
         self.stream.seek(0)
-        return Header(_read_boxes(self.stream.read())[1])
+        data = self.stream.read()
+        return Header(_describe(data, _components(data, self.request.max_pixels)[0])[1])
 
 
-def _read_boxes(data: bytes) -> tuple[dict[bytes, bytes], Metadata]:
-    """Return the first box of each type in the header, and the file's metadata."""
-    boxes = [] if data.startswith(_CODESTREAM) else list(read_boxes(data, b"jp2h", b"uuid"))
-    inner = read_boxes(dict(boxes).get(b"jp2h", b""), b"colr", b"cdef", b"res ")
-    header = dict(reversed(list(inner)))
-    return header, _metadata(header, boxes)
+def _describe(data: bytes, start: int) -> tuple[dict[bytes, bytes], Metadata, tuple[str, ...]]:
+    """Return the first box of each type in the header, the metadata, and the names of what cannot
+    be carried. The codestream starts at `start`."""
+    boxed = data if start else b""
+    boxes = list(read_boxes(boxed, b"jp2h", b"uuid"))
+    header = dict(reversed(all_boxes(dict(boxes).get(b"jp2h", b""))))
+    blocks, left_out = other_boxes(boxed, "JP2", _UNDERSTOOD, _can_carry)
+    left_out += [kind_of("JP2", kind) for kind in header if kind not in _IN_HEADER]
+    left_out += ["a second codestream"] * ([kind for kind, _ in boxes].count(b"jp2c") > 1)
+    left_out += [TRAILER] * (not start and not data.rstrip(b"\0").endswith(b"\xff\xd9"))
+    texts = (it[2:] for marker, it in main_header(data[start:]) if marker == COMMENT)
+    comments = tuple(text for text in texts if not text.startswith(_CODERS_NAME))
+    metadata = _metadata(header, boxes)._replace(blocks=blocks, comments=comments)
+    return header, metadata, tuple(left_out)
+
+
+def _can_carry(block: Block) -> bool:
+    return WRITABLE["jp2"].takes(block) and not block.data.startswith(_GEO_JP2)
 
 
 def _components(data: bytes, max_pixels: int) -> tuple[int, list[bytes]]:
@@ -169,6 +197,7 @@ def _boxes(picture: Picture, bits: int, codestream_bytes: int) -> bytes:
     boxes = [_SIGNATURE, box(b"ftyp", b"jp2 \0\0\0\0jp2 "), box(b"jp2h", header)]
     for name, uuid in _UUIDS.items():
         boxes += [box(b"uuid", uuid + value)] if (value := getattr(metadata, name)) else []
+    boxes.append(as_boxes(metadata.blocks))
     return b"".join([*boxes, struct.pack(">I4s", codestream_bytes + 8, b"jp2c")])
 
 
@@ -183,7 +212,16 @@ def _encode(picture: Picture) -> tuple[bytes, int]:
         reversible=True,
         numthreads=threads.limit(),
     )
-    return bytes(codestream), bits
+    return _with_comments(bytes(codestream), picture.metadata.comments), bits
+
+
+def _with_comments(codestream: bytes, comments: tuple[bytes, ...]) -> bytes:
+    pieces = (
+        it[at : at + _MAX_COMMENT] for it in comments for at in range(0, len(it), _MAX_COMMENT)
+    )
+    segments = [struct.pack(">HH", COMMENT, len(piece) + 4) + _LATIN_1 + piece for piece in pieces]
+    after_size = 4 + int.from_bytes(codestream[4:6])  # The segment SIZ must come first.
+    return b"".join([codestream[:after_size], *segments, codestream[after_size:]])
 
 
 def _resolution_numbers(density: Resolution) -> bytes:

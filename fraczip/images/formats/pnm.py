@@ -1,5 +1,6 @@
 """PNM and PAM, the formats of pipes, where importing Pillow would take longer than the work."""
 
+import io
 import itertools
 import re
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from fraczip.images.formats.interface import (
     Reader,
     SinglePage,
 )
+from fraczip.images.keeping import trailer
 from fraczip.images.notices import FIRST_ONLY
 from fraczip.images.picture import BandedPicture, Picture, in_strips, noted
 from fraczip.images.request import Request, Stored
@@ -24,6 +26,7 @@ _COMMENT = rb"#[^\r\n]*+"
 _FIELD = rb"(?:\s|%b)++([-+.\w]++)" % _COMMENT
 _CUT_OFF, _BAD_HEADER = "it is truncated", "its header is not valid"
 _TUPLE_TYPES = {1: "GRAYSCALE", 2: "GRAYSCALE_ALPHA", 3: "RGB", 4: "RGB_ALPHA"}  # By channels.
+_PAM_KEYS = (b"WIDTH", b"HEIGHT", b"DEPTH", b"MAXVAL", b"TUPLTYPE")
 
 Shape = tuple[int, int, int]
 
@@ -41,6 +44,7 @@ def _read(stream: BinaryIO, request: Request) -> Stored:
     if min(shape) < 1 or not 0 < max_value < 65536:
         raise ValueError(_BAD_HEADER)
     check_pixels(width, height, request.max_pixels)
+    comments = tuple(line[1:].removeprefix(b" ") for line in re.findall(_COMMENT, head[:end]))
     stream.seek(end)
     if kind in "fF":  # PFM gives its byte order as a sign, and starts with the bottom row.
         values, max_value = _binary(stream, shape, "<f4" if scale < 0 else ">f4")[::-1], 0
@@ -51,9 +55,13 @@ def _read(stream: BinaryIO, request: Request) -> Stored:
     else:
         values = _text(stream, shape, kind == "1")
     samples = Samples.of(values, max_value)._replace(white_is_zero=kind in "14")
-    picture = to_picture(samples, Metadata(), request)
-    more = re.match(rb"\s*P[1-7fF]\s", stream.read(64))
-    return Stored(noted(picture, FIRST_ONLY) if more else picture)
+    picture = to_picture(samples, Metadata(comments=comments), request)
+    rest = stream.read(_HEADER_BYTES)
+    if re.match(rb"\s*P[1-7fF]\s", rest):
+        return Stored(noted(picture, FIRST_ONLY))
+    keys = re.findall(rb"(?m)^[ \t]*([A-Za-z]\w{1,20})[ \t]", head[2:end]) if kind == "7" else []
+    unknown = [f"PAM {key.decode()}" for key in keys if key not in _PAM_KEYS]
+    return Stored(picture, left_out=(*unknown, *trailer(io.BytesIO(rest))))
 
 
 def _header(head: bytes, kind: str) -> tuple[Shape, float, int]:
@@ -113,7 +121,9 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
         header = f"P7\n{size}\nTUPLTYPE {_TUPLE_TYPES[channels]}\nENDHDR\n"
     else:
         header = f"P{5 if channels == 1 else 6}\n{width} {height}\n{max_value}\n"
-    file.write(header.encode())
+    magic, fields = header.encode().split(b"\n", 1)
+    lines = (line for comment in page.metadata.comments for line in comment.splitlines())
+    file.write(b"\n".join([magic, *(b"# " + line for line in lines), fields]))
     for strip in in_strips(page):
         file.write(np.ascontiguousarray(strip, strip.dtype.newbyteorder(">")).data.cast("B"))
 

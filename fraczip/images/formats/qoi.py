@@ -10,6 +10,7 @@ from fraczip.images.formats.interface import (
     Reader,
     SinglePage,
 )
+from fraczip.images.keeping import trailer
 from fraczip.images.picture import Picture
 from fraczip.images.request import Request, Stored
 
@@ -25,6 +26,8 @@ def _read(stream: BinaryIO, request: Request) -> Stored:
     data = stream.read()
     width, height = struct.unpack_from(">II", data, 4)
     check_pixels(width, height, request.max_pixels)
-    if data.rfind(_END) < _HEADER_BYTES:  # The decoder would repeat the last pixel to the end.
+    end = data.find(_END, _HEADER_BYTES)
+    if end < 0:  # The decoder would repeat the last pixel to the end.
         raise ValueError("it is truncated")
-    return Stored(Picture(imagecodecs.qoi_decode(data)))
+    stream.seek(end + len(_END))
+    return Stored(Picture(imagecodecs.qoi_decode(data)), left_out=trailer(stream))

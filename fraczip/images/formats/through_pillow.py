@@ -33,6 +33,7 @@ class Header(NamedTuple):
     metadata: Metadata = Metadata()
     bits: int = 8  # This is the depth of one sample.
     notices: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()  # As in `Stored`.
 
 
 class PillowReader(Reader):
@@ -99,7 +100,8 @@ class PillowReader(Reader):
             )
         if index + 1 < self.page_count:  # The next frame is drawn over this one.
             self._image = image
-        return Stored(picture._replace(notices=notices + self._notices + header.notices))
+        picture = picture._replace(notices=notices + self._notices + header.notices)
+        return Stored(picture, left_out=header.left_out)
 
     def _seek(self, image: ImageFile.ImageFile, index: int) -> None:
         """Go frame by frame, as any frame of a GIF may enlarge the canvas."""
@@ -138,7 +140,7 @@ def metadata_of(image: Image.Image, known: Metadata) -> Metadata:
     return known._replace(
         icc=found("icc_profile") or known.icc,
         exif=found("exif").removeprefix(exif.PREFIX),
-        xmp=found("xmp"),
+        xmp=found("xmp") or known.xmp,
     )
 
 

@@ -11,7 +11,8 @@ import numpy as np
 from fraczip.format.container import check_pixels
 from fraczip.format.metadata import MAX_BYTES, Metadata
 from fraczip.images.depth import Samples, to_picture
-from fraczip.images.formats.boxes import read_boxes
+from fraczip.images.formats import WRITABLE
+from fraczip.images.formats.boxes import other_boxes, read_boxes
 from fraczip.images.formats.interface import Reader, SinglePage
 from fraczip.images.formats.jpegxl import fallback, libjxl
 from fraczip.images.formats.jpegxl.libjxl import BasicInfo, ColorEncoding, call, library
@@ -24,6 +25,7 @@ _BASIC_INFO, _COLOR_ENCODING, _FRAME, _FULL_IMAGE = 0x40, 0x100, 0x400, 0x1000
 _ORIGINAL, _DATA = 0, 1  # A profile describes the encoder's input, or the decoder's output.
 
 _D65, _SRGB_PRIMARIES, _SRGB_TRANSFER, _HDR_TRANSFERS = 1, 1, 13, (16, 18)
+_UNDERSTOOD = (b"JXL ", b"ftyp", b"jxl", b"jhgm", b"Exif", b"xml ", b"brobExif", b"brobxml ")
 
 
 def open_file(stream: BinaryIO, request: Request) -> Reader:
@@ -34,15 +36,15 @@ def open_file(stream: BinaryIO, request: Request) -> Reader:
 
 def _read_with_fallback(stream: BinaryIO, request: Request) -> Stored:
     data = stream.read()
-    metadata, notices = _read_boxes(data)
+    metadata, notices, left_out = _read_boxes(data)
     picture, orientation, _ = fallback.read(data, metadata, request)
-    return Stored(picture._replace(notices=(*picture.notices, *notices)), orientation)
+    return Stored(picture._replace(notices=(*picture.notices, *notices)), orientation, left_out)
 
 
 class _Reader(Reader):
     def __init__(self, data: bytes, request: Request) -> None:
         self._data, self._request = data, request
-        self._metadata, self._notices = _read_boxes(data)
+        self._metadata, self._notices, self._left_out = _read_boxes(data)
         self._open_decoder = contextlib.ExitStack()
         self._next_frame: int | None = None  # The open decoder, if there is one, gives this next.
         self._info = info = BasicInfo()
@@ -73,7 +75,7 @@ class _Reader(Reader):
         picture = to_picture(samples, self._metadata, self._request)
         notices = (*picture.notices, *self._notices)
         # The header's orientation holds, whatever EXIF says.
-        return Stored(picture._replace(notices=notices), self._info.orientation)
+        return Stored(picture._replace(notices=notices), self._info.orientation, self._left_out)
 
     @contextlib.contextmanager
     def _new_decoder(self, events: int) -> Iterator[c_void_p]:
@@ -107,21 +109,25 @@ def _advance(decoder: c_void_p, expected: int) -> None:
         )
 
 
-def _read_boxes(data: bytes) -> tuple[Metadata, list[str]]:
+def _read_boxes(data: bytes) -> tuple[Metadata, list[str], tuple[str, ...]]:
+    """Return the metadata, notices, and the names of the boxes that cannot be carried."""
     import imagecodecs
 
-    found, notices = {}, list[str]()
-    for kind, contents in read_boxes(data if data[0] == 0 else b"", b"Exif", b"xml ", b"brob"):
+    found: dict[bytes, bytes] = {}
+    data = data if data[0] == 0 else b""  # A bare codestream has no boxes.
+    blocks, left_out = other_boxes(data, "JPEG XL", _UNDERSTOOD, WRITABLE["jxl"].takes)
+    for kind, contents in read_boxes(data, b"Exif", b"xml ", b"brob"):
         if kind == b"brob" and (kind := contents[:4]) in (b"Exif", b"xml "):
             try:
                 contents = bytes(imagecodecs.brotli_decode(contents[4:], out=MAX_BYTES))
             except imagecodecs.BrotliError:
-                notices.append("its EXIF or XMP is damaged or too large, and was dropped")
+                left_out.append("EXIF or XMP that is damaged or too large")
                 continue
-        found[kind] = contents
+        if found.setdefault(kind, contents) != contents and kind in (b"Exif", b"xml "):
+            left_out.append(f"a second JPEG XL {kind.decode()}")
     exif = found.get(b"Exif", b"")  # It starts with the offset of its TIFF header.
     metadata = Metadata(exif=exif[4 + int.from_bytes(exif[:4]) :], xmp=found.get(b"xml ", b""))
-    return metadata, notices + [GAIN_MAP] * (b"jhgm" in found)
+    return metadata._replace(blocks=blocks), [GAIN_MAP] * (b"jhgm" in found), tuple(left_out)
 
 
 def _read_colour(decoder: c_void_p, info: BasicInfo, metadata: Metadata) -> Metadata:

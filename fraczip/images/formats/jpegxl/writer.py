@@ -57,17 +57,18 @@ def _encode(picture: Picture, distance: float, effort: int) -> bytes:
     if has_alpha(values):
         info.num_extra_channels, info.alpha_bits = 1, info.bits_per_sample
     with libjxl.coder("Encoder") as encoder:
-        boxes = {b"Exif": metadata.exif and bytes(4) + metadata.exif, b"xml ": metadata.xmp}
-        if any(boxes.values()):
+        boxes = [(b"Exif", bytes(4) + metadata.exif)] if metadata.exif else []
+        boxes += [(b"xml ", metadata.xmp)] if metadata.xmp else []
+        boxes += [(kind[-4:].encode(), data) for kind, data in metadata.blocks]
+        if boxes:
             call("JxlEncoderUseBoxes", encoder)
         call("JxlEncoderSetBasicInfo", encoder, byref(info))
         if metadata.icc and not metadata.cicp:
             call("JxlEncoderSetICCProfile", encoder, metadata.icc, c_size_t(len(metadata.icc)))
         else:
             call("JxlEncoderSetColorEncoding", encoder, byref(_codes(metadata, is_grey(values))))
-        for kind, contents in boxes.items():
-            if contents:
-                call("JxlEncoderAddBox", encoder, kind, contents, c_size_t(len(contents)), False)
+        for kind, contents in boxes:
+            call("JxlEncoderAddBox", encoder, kind, contents, c_size_t(len(contents)), False)
         settings = c_void_p(jxl.JxlEncoderFrameSettingsCreate(encoder, None))
         if distance:
             call("JxlEncoderSetFrameDistance", settings, c_float(distance))
