@@ -140,9 +140,9 @@ def with_step_offsets() -> bytes:
     choices: Choices = {}
 
     def write(coder: Coder) -> None:
-        stream.code_header(coder, header.tools, header)
+        stream.write_header(coder, header)
         choices.update(hybrid.code_trees(coder, planes, header, effort, 20, choices)[1])
-        stream.code_filters(coder, 3, [2, 1])
+        stream.write_filters(coder, [2, 1])
 
     write_stream(write, planes.size)
     for nodes in choices.values():

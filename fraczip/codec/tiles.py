@@ -44,6 +44,10 @@ def colour_tiles(page: Page, view: View) -> Iterator[tuple[Tile, np.ndarray]]:
     """Yield each zoomed tile with its finished colours, holding little more than a row of them."""
     coder, grid = page.method.coder(), page.grid()
     zoomed = [tile.zoomed(view.zoom) for tile in grid]
+    decoder = getattr(coder, "DECODER", None)
+    if decoder and len(grid) == 1 and view.lost is None and not page.damaged_tiles:
+        pixels = decoder.decode_alone(page.streams[0], job_for(page, grid[0], view))
+        return iter([(zoomed[0], pixels)])
     columns = tiles.count_along(page.width, page.tile_side)
     margin = coder.MARGIN * view.zoom
     wanted = _within(zoomed, view.window)

@@ -10,6 +10,7 @@ Samples are int16 in sixteenths of an 8-bit step, from 0 to PEAK; chroma is cent
 import numpy as np
 
 from fraczip.native import kernel
+from fraczip.native.arena import view
 from fraczip.native.simd import as_int
 
 FRACTION_BITS = 4
@@ -28,7 +29,7 @@ def to_planes(pixels: np.ndarray) -> np.ndarray:
 def to_pixels(planes: np.ndarray) -> np.ndarray:
     """The inverse of `to_planes`, which it undoes exactly."""
     pixels = np.empty((*planes.shape[1:], len(planes)), np.uint8)
-    _to_pixels(np.ascontiguousarray(planes).reshape(len(planes), -1), pixels.reshape(-1))
+    fill_pixels(np.ascontiguousarray(planes), pixels)
     return pixels
 
 
@@ -56,15 +57,19 @@ def _to_8_bits(value: int) -> int:
 
 
 @kernel
-def _to_pixels(planes: np.ndarray, pixels: np.ndarray) -> None:
-    if planes.shape[0] == 1:
-        for i in range(planes.shape[1]):
-            pixels[i] = _to_8_bits(planes[0, i] * 4096)
-        return
-    for i in range(planes.shape[1]):
-        # The factors are sqrt(6)/2 and sqrt(18)/6, out of 4096.
-        luma = planes[0, i] * 4096
-        u, v = (planes[1, i] - MIDDLE) * 5017, (planes[2, i] - MIDDLE) * 2896
-        pixels[3 * i] = _to_8_bits(luma + u + v)
-        pixels[3 * i + 1] = _to_8_bits(luma - 2 * v)
-        pixels[3 * i + 2] = _to_8_bits(luma - u + v)
+def fill_pixels(planes: np.ndarray, pixels: np.ndarray) -> None:
+    """Fill (height, width, colours) from the upper left of the planes, which may be larger."""
+    height, width, colours = pixels.shape
+    for y in range(height):
+        row = view(pixels, y * width * colours, width * colours)
+        if colours == 1:
+            for x in range(width):
+                row[x] = _to_8_bits(planes[0, y, x] * 4096)
+            continue
+        for x in range(width):
+            # The factors are sqrt(6)/2 and sqrt(18)/6, out of 4096.
+            luma = planes[0, y, x] * 4096
+            u, v = (planes[1, y, x] - MIDDLE) * 5017, (planes[2, y, x] - MIDDLE) * 2896
+            row[3 * x] = _to_8_bits(luma + u + v)
+            row[3 * x + 1] = _to_8_bits(luma - 2 * v)
+            row[3 * x + 2] = _to_8_bits(luma - u + v)

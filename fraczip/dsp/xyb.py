@@ -17,7 +17,8 @@ from fraczip.dsp.colour import MIDDLE, PEAK
 from fraczip.dsp.opsin import B_OFFSET, X_OFFSET, Y_OFFSET
 from fraczip.dsp.opsin import X_GAIN as SCORED_X_GAIN
 from fraczip.native import inline, kernel
-from fraczip.native.simd import as_int
+from fraczip.native.arena import Arena, view, zeros
+from fraczip.native.simd import Vector, as_int, cast, clamp, load, maximum, store
 
 WHITE = 255 * colour.UNIT
 X_GAIN, B_GAIN = 9.5, 0.9  # They were found by trial, and keep all of sRGB within the samples.
@@ -30,6 +31,8 @@ PER_Y, PER_U, PER_V = (round(2**24 * RESPONSE_PER_SAMPLE / gain) for gain in (1,
 DARK_RESPONSE, DARK = round(2**24 * opsin.DARK_RESPONSE), round(2**24 * opsin.DARK)
 UNMIX = np.array([[45185, -40415, -674], [-13329, 18099, -674], [-14987, 11112, 7971]])
 LIGHT_BITS = 14  # Linear light is cut to this before it is looked up.
+SCALED_UNMIX = UNMIX * 2.0 ** (LIGHT_BITS - 24 - 12)
+LANES = 8
 
 
 def to_planes(pixels: np.ndarray) -> np.ndarray:
@@ -58,14 +61,20 @@ def _to_samples(xyb: np.ndarray, planes: np.ndarray, start: int) -> None:
         planes[2, start + i] = _sample(xyb[0, i], X_OFFSET, X_GAIN / SCORED_X_GAIN, MIDDLE)
 
 
-def to_pixels(planes: np.ndarray) -> np.ndarray:
-    if len(planes) == 1:
-        return colour.to_pixels(planes)
-    pixels = np.empty((*planes.shape[1:], 3), np.uint8)
-    amounts = np.empty((3, planes[0].size), np.int16)
-    _to_light(np.ascontiguousarray(planes).reshape(3, -1), amounts)
-    _look_up(amounts, srgb_table(), pixels.reshape(-1))
-    return pixels
+def fill_pixels(arena: Arena, planes: np.ndarray, srgb: np.ndarray, pixels: np.ndarray) -> None:
+    """As in `colour.py`, for three colours and given `srgb_table`. The planes' width is a
+    multiple of LANES."""
+    height, width = pixels.shape[0], pixels.shape[1]
+    amounts = zeros(arena, (3, planes.shape[2]), np.int32)
+    for y in range(height):
+        for x in range(0, width, LANES):  # In one loop, the steps would wait for each other.
+            _to_cones(planes, y, x, amounts)
+        for x in range(0, width, LANES):
+            _unmix(amounts, x)
+        row = view(pixels, 3 * y * width, 3 * width)
+        for x in range(width):
+            red, green, blue = srgb[amounts[0, x]], srgb[amounts[1, x]], srgb[amounts[2, x]]
+            row[3 * x], row[3 * x + 1], row[3 * x + 2] = red, green, blue
 
 
 @cache
@@ -78,29 +87,29 @@ def srgb_table() -> np.ndarray:
 
 
 @inline
-def _absorbed(response: float) -> float:
-    root = np.floor(max(response + DARK_RESPONSE, 0.0) * 2.0**-8)
-    return np.floor(root * root * root * 2.0**-24) - DARK
+def _absorbed(responses: Vector) -> Vector:
+    """These floats hold integers under 2**53, so they are exact, and are quicker than int64."""
+    roots = cast(maximum(responses + DARK_RESPONSE, 0) >> 8, np.float64)
+    return cast(roots * roots * (roots * 2.0**-24), np.int32) - DARK
 
 
-@kernel
-def _to_light(planes: np.ndarray, amounts: np.ndarray) -> None:
-    """These floats hold integers under 2**53, so they are exact, and vectorise as int64 do not."""
-    for i in range(planes.shape[1]):
-        y = np.float64(planes[0, i]) * PER_Y
-        u = (np.float64(planes[1, i]) - MIDDLE) * PER_U
-        v = (np.float64(planes[2, i]) - MIDDLE) * PER_V
-        long, medium, short = _absorbed(y + v), _absorbed(y - v), _absorbed(y + u)
-        for channel in range(3):
-            light = (
-                UNMIX[channel, 0] * long + UNMIX[channel, 1] * medium + UNMIX[channel, 2] * short
-            )
-            light = min(max(light * 2.0 ** (LIGHT_BITS - 24 - 12), 0.0), 2.0**LIGHT_BITS - 1)
-            amounts[channel, i] = np.int32(light)
+@inline
+def _to_cones(planes: np.ndarray, row: int, x: int, amounts: np.ndarray) -> None:
+    y = cast(load(planes, (0, row, x), LANES), np.int32) * PER_Y
+    u = cast(load(planes, (1, row, x), LANES) - MIDDLE, np.int32) * PER_U
+    v = cast(load(planes, (2, row, x), LANES) - MIDDLE, np.int32) * PER_V
+    store(amounts, (0, x), _absorbed(y + v))
+    store(amounts, (1, x), _absorbed(y - v))
+    store(amounts, (2, x), _absorbed(y + u))
 
 
-@kernel
-def _look_up(amounts: np.ndarray, table: np.ndarray, pixels: np.ndarray) -> None:
-    for i in range(amounts.shape[1]):
-        for channel in range(3):
-            pixels[3 * i + channel] = table[amounts[channel, i]]
+@inline
+def _unmix(amounts: np.ndarray, x: int) -> None:
+    """Turn the cones' light into that of red, green and blue."""
+    long = cast(load(amounts, (0, x), LANES), np.float64)
+    medium = cast(load(amounts, (1, x), LANES), np.float64)
+    short = cast(load(amounts, (2, x), LANES), np.float64)
+    for channel in range(3):
+        factors = SCALED_UNMIX[channel]
+        light = cast(long * factors[0] + medium * factors[1] + short * factors[2], np.int32)
+        store(amounts, (channel, x), clamp(light, 0, (1 << LIGHT_BITS) - 1))

@@ -22,7 +22,7 @@ def taps_of(plane: int) -> np.ndarray:
 def filter_for(planes: np.ndarray, plane: int, tables: str) -> WienerFilter:
     """`planes` are the colour planes and then their strengths, with the margin."""
     weights = table(f"{tables}-filter-{min(plane, 1)}")
-    return WienerFilter(planes, plane, len(planes) // 2 + plane, taps_of(plane), weights)
+    return WienerFilter(planes, plane, planes[len(planes) // 2 + plane], taps_of(plane), weights)
 
 
 def with_strengths(planes: list[np.ndarray], strengths: list[int]) -> np.ndarray:

@@ -6,20 +6,21 @@
 `docs/kernels.md` says what each must do. `TileDecoder` is all the Python around them.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fraczip.dsp.planes import repeat_edges
 from fraczip.methods.interface import DecodeJob
 from fraczip.native import kernel
-from fraczip.native.arena import Arena, rewind, with_arena
-from fraczip.native.threads import run_all
+from fraczip.native.arena import HEAP, Arena, rewind, snapshot, with_arena
+from fraczip.native.arguments import Flattened
+from fraczip.native.spare_memory import borrowed
+from fraczip.native.threads import ordered_map, run_all
 
 BAND = 128  # `finish` makes so many rows at a time, to save memory.
-# The bands of a smaller tile are done so soon that handing them to threads costs more CPU time
-# than it saves waiting.
-THREADED_AREA = 1 << 20
 TO_THE_END = -1  # As `TileJob.iterations`.
 
 
@@ -40,6 +41,15 @@ class TileJob(NamedTuple):
 
 class NoTables(NamedTuple):
     unused: int = 0  # Ordinary Numba takes no empty NamedTuple.
+
+
+class Arguments(NamedTuple):
+    """What both kernels take after the arena."""
+
+    job: Flattened
+    tables: Flattened
+    data: np.ndarray
+    planes: np.ndarray
 
 
 @kernel
@@ -76,7 +86,7 @@ class TileDecoder(NamedTuple):
     plane_counts: tuple[int, int] = (1, 3)  # For grey, and for colour.
     margin: int = 0
     # The first arena that each kernel gets has so many bytes, and so many more for each sample
-    # that it makes. If that is too few, the work starts again.
+    # that it makes or has in its margin. If that is too few, the work starts again.
     decode_arena: tuple[int, int] = (1 << 16, 0)
     finish_arena: tuple[int, int] = (0, 0)
 
@@ -93,30 +103,48 @@ class TileDecoder(NamedTuple):
             int(job.raw),
         )
 
-    def new_planes(self, job: TileJob) -> np.ndarray:
+    def planes_shape(self, job: TileJob) -> tuple[int, ...]:
         sides = [(side + 2 * self.margin) * job.zoom for side in (job.height, job.width)]
-        return np.empty((self.plane_counts[job.colours > 1], *sides), self.plane_type)
+        return self.plane_counts[job.colours > 1], *sides
+
+    def new_planes(self, job: TileJob) -> np.ndarray:
+        return np.empty(self.planes_shape(job), self.plane_type)
 
     def inside(self, planes: np.ndarray, job: TileJob) -> np.ndarray:
         margin = self.margin * job.zoom
         return planes[:, margin : planes.shape[1] - margin, margin : planes.shape[2] - margin]
 
-    def steps(self, arena: Arena, job: TileJob, data: bytes, planes: np.ndarray) -> Iterator[int]:
+    def arguments(self, job: TileJob, data: bytes, planes: np.ndarray) -> Arguments:
+        return Arguments(Flattened(job), Flattened(self.tables(job.tools)), as_array(data), planes)
+
+    def steps(self, arena: Arena, arguments: Arguments) -> Iterator[int]:
         """Decode into the planes, and yield how many of their rows are done after each call."""
-        arguments, rows = (job, self.tables(job.tools), as_array(data), planes), 0
+        rows, job = 0, arguments.job.value
         while rows < job.height * job.zoom:
             rows = self.decode_kernel(rewind(arena), *arguments, rows)
             yield rows
 
-    def decode_into(self, job: TileJob, data: bytes, planes: np.ndarray) -> Arena:
-        """Return the arena, rewound, from which an explanation can take the decoder's state."""
+    def decode_into(
+        self, job: TileJob, data: bytes, planes: np.ndarray, keep: bool = False
+    ) -> Arena:
+        """With `keep`, return the arena, rewound, to take the decoder's state from."""
 
         def decode(arena: Arena) -> Arena:
-            for _ in self.steps(arena, job, data, planes):
+            for _ in self.steps(arena, self.arguments(job, data, planes)):
                 pass
-            return rewind(arena)
+            return snapshot(arena) if keep else HEAP
 
-        return with_arena(_size(self.decode_arena, job, job.height * job.zoom), decode)
+        return with_arena(self._arena_size(self.decode_arena, job, job.height * job.zoom), decode)
+
+    def finish_rows(
+        self, arguments: Arguments, top: int, pixels: np.ndarray, keep: bool = False
+    ) -> Arena:
+        def finish(arena: Arena) -> Arena:
+            self.finish_kernel(arena, *arguments, top, pixels)
+            return snapshot(arena) if keep else HEAP
+
+        size = self._arena_size(self.finish_arena, arguments.job.value, len(pixels))
+        return with_arena(size, finish)
 
     def decode_tile(self, data: bytes, job: DecodeJob) -> np.ndarray:
         numbers = self.tile_job(job)
@@ -125,27 +153,67 @@ class TileDecoder(NamedTuple):
         return self.inside(planes, numbers)
 
     def finish(self, planes: np.ndarray, job: DecodeJob) -> np.ndarray:
-        numbers, height, width = self.tile_job(job), job.height * job.zoom, job.width * job.zoom
-        pixels = np.empty((height, width, job.colours * job.depth // 8), np.uint8)
-        arguments = numbers, self.tables(numbers.tools), as_array(job.stream), planes
-        band = BAND * job.zoom
+        arguments = self.arguments(self.tile_job(job), job.stream, planes)
+        pixels, band = _new_pixels(job), BAND * job.zoom
 
         def finish_band(top: int) -> None:
-            rows = pixels[top : top + band]
-            size = _size(self.finish_arena, numbers, len(rows))
-            with_arena(size, lambda arena: self.finish_kernel(arena, *arguments, top, rows))
+            self.finish_rows(arguments, top, pixels[top : top + band])
 
-        if height * width >= THREADED_AREA:
-            run_all(finish_band, range(0, height, band))
-        else:
-            for top in range(0, height, band):
-                finish_band(top)
-        return pixels.view(f"<u{job.depth // 8}")
+        run_all(finish_band, range(0, len(pixels), band))
+        return _as_samples(pixels, job)
+
+    def decode_alone(self, data: bytes, job: DecodeJob) -> np.ndarray:
+        """Return the pixels of a tile that has no neighbours. Each band is finished as soon as
+        its rows and their margin are decoded, by another thread if one is free."""
+        numbers, pixels = self.tile_job(job), _new_pixels(job)
+        shape = self.planes_shape(numbers)
+        with borrowed(math.prod(shape) * np.dtype(self.plane_type).itemsize) as block:
+            block.dirty = len(block.memory)
+            planes = np.ndarray(shape, self.plane_type, block.memory)
+            self._decode_and_finish(self.arguments(numbers, data, planes), pixels)
+        return _as_samples(pixels, job)
+
+    def _decode_and_finish(self, arguments: Arguments, pixels: np.ndarray) -> None:
+        job, planes = arguments.job.value, arguments.planes
+        height, band, margin = len(pixels), BAND * job.zoom, self.margin * job.zoom
+
+        def ready_bands(steps: Iterator[int]) -> Iterator[int]:
+            top = done = 0
+            for rows in steps:
+                if rows < done:
+                    return
+                if margin and rows > done:
+                    repeat_edges(planes, margin, done, rows)
+                done = rows
+                while top < height and min(top + band + margin, height) <= done:
+                    yield top
+                    top += band
+
+        def finish_band(top: int) -> int:
+            self.finish_rows(arguments, top, pixels[top : top + band])
+            return top + band
+
+        def decode(arena: Arena) -> None:
+            steps, finished = self.steps(arena, arguments), 0
+            while finished < height:  # If the decoder takes its rows back, the bands start again.
+                finished = max(ordered_map(finish_band, ready_bands(steps)), default=0)
+
+        with_arena(self._arena_size(self.decode_arena, job, height), decode)
+
+    def _arena_size(self, estimate: tuple[int, int], job: TileJob, rows: int) -> int:
+        margins = 2 * self.margin * job.zoom
+        samples = (rows + margins) * (job.width * job.zoom + margins) * job.colours
+        return estimate[0] + estimate[1] * samples
 
 
 def as_array(data: bytes) -> np.ndarray:
     return np.frombuffer(bytearray(data), np.uint8)
 
 
-def _size(estimate: tuple[int, int], job: TileJob, rows: int) -> int:
-    return estimate[0] + estimate[1] * rows * job.width * job.zoom * job.colours
+def _new_pixels(job: DecodeJob) -> np.ndarray:
+    shape = job.height * job.zoom, job.width * job.zoom, job.colours * job.depth // 8
+    return np.empty(shape, np.uint8)
+
+
+def _as_samples(pixels: np.ndarray, job: DecodeJob) -> np.ndarray:
+    return pixels.view(f"<u{job.depth // 8}")

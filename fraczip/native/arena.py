@@ -17,6 +17,7 @@ from fraczip.errors import DAMAGED_BODY, FormatError
 from fraczip.native.arguments import flatten
 from fraczip.native.cache_lines import padded_zeros
 from fraczip.native.program import primitive
+from fraczip.native.spare_memory import borrowed
 
 T = TypeVar("T")
 Arena = np.ndarray
@@ -87,15 +88,28 @@ def taken(arena: Arena) -> int:
 
 
 def rewind(arena: Arena) -> Arena:
-    arena[:8] = 0
+    """The second eight bytes keep the highest count so far."""
+    counts = arena[:16].view(np.int64)
+    counts[:] = 0, max(counts.tolist())
     return arena
 
 
+def snapshot(arena: Arena) -> Arena:
+    """Return a rewound copy, from which Python can take the same arrays and look at them."""
+    return rewind(arena[: ALIGNMENT + taken(arena)].copy())
+
+
 def with_arena(size: int, work: Callable[[Arena], T]) -> T:
-    """Call `work` with a new arena of this size, and with larger ones for as long as it is full."""
+    """Call `work` with an arena of this size or more, and with larger ones for as long as it is
+    full. The arena is used again afterwards, so the result must not point into it."""
     while True:
-        arena = padded_zeros(max(size, ALIGNMENT), np.uint8)
-        try:
-            return work(arena)
-        except ArenaFullError:
-            size = 2 * (ALIGNMENT + taken(arena))
+        with borrowed(max(size, ALIGNMENT)) as block:
+            arena = block.memory
+            arena[: block.dirty], block.dirty = 0, len(arena)
+            try:
+                result = work(arena)
+            except ArenaFullError:
+                size = 2 * (ALIGNMENT + taken(arena))
+                continue
+            block.dirty = ALIGNMENT + max(arena[:16].view(np.int64).tolist())
+            return result

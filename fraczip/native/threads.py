@@ -98,9 +98,9 @@ class _Pool:
         self.workers: set[threading.Thread] = set()
         self.callers = 0  # So many threads are inside `sharing`.
 
-    def submit(self, tasks: list[_Task]) -> None:
+    def submit(self, task: _Task) -> None:
         with self.lock:
-            self.unfinished.update(dict.fromkeys(tasks))
+            self.unfinished[task] = None
             while len(self.workers) < limit() - 1:
                 worker = threading.Thread(target=self._work, daemon=True, name="fraczip")
                 try:
@@ -210,11 +210,11 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     try:
         while True:
             room = max(0, LOOKAHEAD * limit() - len(window))
-            fresh = [_Task(function, item, scope) for item in islice(remaining, room)]
-            window.extend(fresh)
+            for item in islice(remaining, room):  # Each starts while the next one is being made.
+                window.append(_Task(function, item, scope))
+                _pool.submit(window[-1])
             if not window:
                 return
-            _pool.submit(fresh)
             _pool.finish(window[0])
             task = window.popleft()
             if task.error is not None:

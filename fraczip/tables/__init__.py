@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fraczip.entropy.coder import models_from
+from fraczip.entropy.coder import FAST, MODEL_BITS, SEEN, SLOW
+from fraczip.native import kernel
 
 PRIOR_BITS = 12  # A table holds a probability in units of 2**-12.
 
@@ -28,9 +29,23 @@ def table(name: str) -> np.ndarray:
     return np.load(path_of(name))
 
 
-def trained_models(name: str, count: int) -> np.ndarray:
-    """Return fresh models from a table whose rows are a probability of a 1 and how sure that is."""
+def priors_of(name: str, count: int) -> np.ndarray:
+    """Return a table whose rows are a probability of a 1 and how sure that is."""
     priors = table(name)
     if len(priors) != count:
         raise RuntimeError(f"the table {name} does not fit the code; train it again")
-    return models_from(priors[:, 0] / (1 << PRIOR_BITS), priors[:, 1])
+    return priors
+
+
+def trained_models(name: str, count: int) -> np.ndarray:
+    models = np.zeros((count, 4), np.int32)
+    start_from_priors(models, priors_of(name, count))
+    return models
+
+
+@kernel
+def start_from_priors(models: np.ndarray, priors: np.ndarray) -> None:
+    for context in range(len(priors)):
+        probability = priors[context, 0] << (MODEL_BITS - PRIOR_BITS)
+        models[context, FAST] = models[context, SLOW] = probability
+        models[context, SEEN] = priors[context, 1]

@@ -46,7 +46,7 @@ def test_a_decode_does_not_wait_for_the_encoder(method):
 
 def test_a_call_that_is_not_listed_has_no_companions():
     layouts = flatten((np.zeros(3, np.float32),), [])[1]
-    assert listing.companions(colour._to_pixels.kernel_source, layouts) == []
+    assert listing.companions(colour.fill_pixels.kernel_source, layouts) == []
 
 
 @pytest.fixture

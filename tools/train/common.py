@@ -13,15 +13,15 @@ from fraczip.dsp.texture import blurred
 from fraczip.dsp.wiener import (
     BLOCK,
     LANES,
-    FlatTaps,
     WienerFilter,
-    block_class,
+    Workspace,
     bounds_of,
+    classify_row,
     features,
-    strengths_at,
 )
 from fraczip.native import kernel
-from fraczip.native.simd import permute, ramp, store
+from fraczip.native.arena import HEAP
+from fraczip.native.simd import store
 
 # The numbers of coded bits that a prior may count as. `fit_priors` picks one for each context.
 CONFIDENCES = np.array([0, 2, 4, 8, 14, 24, 40, 70, 120, 200, 300])
@@ -114,7 +114,7 @@ class FilterFit:
         rows, columns = original.shape[0] // BLOCK, original.shape[1] // LANES * LANES // BLOCK
         values = np.empty((len(setup.taps) + 1, rows * BLOCK, columns * BLOCK), np.float32)
         classes = np.empty((rows, columns), np.int32)
-        _features(setup, wiener.flatten(setup), values, classes)
+        _features(setup, wiener.new_workspace(HEAP, setup), values, classes)
         inner = slice(setup.margin, -setup.margin)
         error = original - setup.planes[setup.own, inner, inner]
         values[-1] = error[: rows * BLOCK, : columns * BLOCK]
@@ -136,16 +136,14 @@ class FilterFit:
 
 
 @kernel
-def _features(setup: WienerFilter, flat: FlatTaps, out: np.ndarray, classes: np.ndarray) -> None:
+def _features(setup: WienerFilter, work: Workspace, out: np.ndarray, classes: np.ndarray) -> None:
     for y in range(0, out.shape[1], BLOCK):
-        for x in range(0, out.shape[2], BLOCK):
-            classes[y // BLOCK, x // BLOCK] = block_class(setup, y + setup.margin, x + setup.margin)
+        classify_row(setup, work, y + setup.margin)
+        for block in range(classes.shape[1]):
+            classes[y // BLOCK, block] = work.classes[block]
         for x in range(0, out.shape[2], LANES):
-            strengths = strengths_at(setup, y + setup.margin, x + setup.margin)
             for tap in range(setup.taps.shape[0]):
-                bounds = bounds_of(flat, tap, strengths)
+                bounds = bounds_of(work, tap, x // BLOCK)
                 for row in range(y, y + BLOCK):
-                    values = features(
-                        flat, tap, (row + setup.margin) * flat.stride + x + setup.margin, bounds
-                    )
-                    store(out, (tap, row, x), permute(values, ramp(LANES)))
+                    at = (row + setup.margin) * work.stride + x + setup.margin
+                    store(out, (tap, row, x), features(work, tap, at, bounds))

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.dsp import colour, wiener, xyb
-from fraczip.dsp.planes import with_margin
 from fraczip.entropy.coder import LEARN, TALLY, new_coder
-from fraczip.methods.hybrid import encode, filters, transform
+from fraczip.methods.hybrid import encode, filters, inspection, transform
 from fraczip.methods.hybrid.contexts import CONTEXTS, LAST, TRANSFORMS
 from fraczip.methods.hybrid.search.effort import effort_for
 from fraczip.methods.hybrid.search.masking import PHOTOGRAPH, cell_masking
 from fraczip.methods.hybrid.search.rows import code_in_turn
 from fraczip.methods.hybrid.search.tuning import header_for
-from fraczip.methods.hybrid.state import CodingTree, table_name
+from fraczip.methods.hybrid.state import CodingTree
+from fraczip.methods.hybrid.tables import table_name, tables_for, taps_of
 from fraczip.methods.hybrid.tools import BY_TUNING, mask_of
 from fraczip.methods.interface import PSNR, TUNINGS, VISUAL
 from fraczip.native.threads import ordered_map
@@ -58,7 +58,7 @@ def start_blank(visual: bool) -> None:
     training.save(table_name(tools, "secondary"), np.zeros(shape))
     for kind in range(2):
         training.save(table_name(tools, f"priors-{kind}"), training.blank_priors(CONTEXTS))
-        taps = len(filters.taps_of(kind, 3, tools))
+        taps = len(taps_of(kind, tools))
         training.save(table_name(tools, f"filter-{kind}"), np.zeros((wiener.CLASSES, taps)))
 
 
@@ -83,20 +83,20 @@ def observe(picture: np.ndarray, lam: float, effort_number: int, visual: bool) -
 def add_to_filters(fits: list[training.FilterFit], seen: Observation, lam: float) -> None:
     planes, tools = seen.planes, seen.trees[0].header.tools
     visual = tools == tools_of(visual=True)
-    settings = filters.VISUAL_SETTINGS if visual else [filters.NORMAL] * 2
-    guided = with_margin(
-        filters.with_guides(seen.trees, settings, *planes.shape[1:]), filters.MARGIN
-    )
+    settings = list(filters.VISUAL_SETTINGS) if visual else [filters.NORMAL] * 2
+    guided = inspection.guided(seen.trees, settings, *planes.shape[1:])
+    band = inspection.filtered(guided, tools)
     masking = cell_masking(encode.padded(planes), PHOTOGRAPH) if visual else [None, None]
-    for plane, setup in enumerate(filters.prepare(guided, 3, tools)):
-        fits[min(plane, 1)].add(setup, planes[plane], 1 / lam, masking[min(plane, 1)])
+    for plane, original in enumerate(planes):
+        setup = filters.wiener_filter(band, tables_for(tools), guided, plane)
+        fits[min(plane, 1)].add(setup, original, 1 / lam, masking[min(plane, 1)])
 
 
 def train_round(
     pictures: list[np.ndarray], visual: bool, effort_number: int, tables: tuple[str, ...]
 ) -> None:
     tools = tools_of(visual)
-    fits = [training.FilterFit(len(filters.taps_of(kind, 3, tools))) for kind in range(2)]
+    fits = [training.FilterFit(len(taps_of(kind, tools))) for kind in range(2)]
     cases = list(training.variants(pictures, VISUAL_LAMBDAS if visual else PSNR_LAMBDAS))
     results = ordered_map(lambda case: observe(*case, effort_number, visual), cases)
     tallies, residuals = [], []

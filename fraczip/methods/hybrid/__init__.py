@@ -1,8 +1,9 @@
 """The default method: intra prediction and a transform-coded residual, as in a video codec.
 
-`state` and `contexts` hold the data. `predict`, `transform` and `reconstruct` make the pixels, and
-`syntax`, `levels` and `palette` the stream, for encoder and decoder alike. `filters` follows them.
-`tools` names what a stream may switch on. The encoder's decisions are in `search/`.
+`state`, `contexts` and `tables` hold the data. `predict`, `transform` and `reconstruct` make the
+pixels, and `stream`, `syntax`, `levels` and `palette` the stream, for encoder and decoder alike.
+`decode` and `filters` have the decoder's two kernels. `tools` names what a stream may switch on.
+The encoder's decisions are in `search/`.
 """
 
 from fraczip.methods.hybrid import tools

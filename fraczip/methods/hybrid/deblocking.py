@@ -4,7 +4,7 @@ import numpy as np
 
 from fraczip.dsp.colour import PEAK
 from fraczip.methods.hybrid.state import CELL, FILTER_MARGIN
-from fraczip.native import inline, kernel
+from fraczip.native import inline
 from fraczip.native.simd import (
     Vector,
     as_int,
@@ -32,20 +32,19 @@ SHARES = np.array(
 SHARES_BEFORE = np.ascontiguousarray(SHARES[:, ::-1])
 
 
-@kernel
-def deblock(planes: np.ndarray, plane: int, guide: int) -> None:
-    """Filter a plane in place. Plane `guide` has the strengths, and the next one the shapes.
+def deblock(planes: np.ndarray, plane: int, strengths: np.ndarray, shapes: np.ndarray) -> None:
+    """Filter a plane in place. It must not be the last, as rows past its end are read.
 
     Blocks start on multiples of their own sides, so a shape tells where its edges are.
     """
     height, width = planes.shape[1], planes.shape[2]
     for top in range(0, height, CELL):
         for x in range(FILTER_MARGIN - 8, width - 7, CELL):
-            if (x - FILTER_MARGIN) & ((1 << (planes[guide + 1, top, x] & 15)) - 1) == 0:
-                _filter_vertical_edge(planes, plane, guide, top, x)
+            if (x - FILTER_MARGIN) & ((1 << (shapes[top, x] & 15)) - 1) == 0:
+                _filter_vertical_edge(planes, plane, strengths, shapes, top, x)
     for y in range(FILTER_MARGIN - 8, height - 7, CELL):
         for left in range(0, width, LANES):
-            _filter_horizontal_edges(planes, plane, guide, y, left)
+            _filter_horizontal_edges(planes, plane, strengths, shapes, y, left)
 
 
 @inline
@@ -74,7 +73,9 @@ def _part_of(steps: Vector, shares: Vector) -> Vector:
 
 
 @inline
-def _filter_vertical_edge(planes: np.ndarray, plane: int, guide: int, top: int, x: int) -> None:
+def _filter_vertical_edge(
+    planes: np.ndarray, plane: int, strengths: np.ndarray, shapes: np.ndarray, top: int, x: int
+) -> None:
     """Filter one cell's height of an edge. Rows past the plane's end are read, and not written."""
     upper = concat(load(planes, (plane, top, x - 4), 8), load(planes, (plane, top + 1, x - 4), 8))
     lower = concat(
@@ -88,12 +89,12 @@ def _filter_vertical_edge(planes: np.ndarray, plane: int, guide: int, top: int, 
         permute(square, rows + 4),
         permute(square, rows + 5),
         permute(square, rows + 6),
-        splat(planes[guide, top, x], CELL),
+        splat(strengths[top, x], CELL),
     )
     if not bitmask(steps != 0):
         return
-    before = _log_lengths(splat(planes[guide + 1, top, x - 1], CELL) & 15, reaches)
-    after = _log_lengths(splat(planes[guide + 1, top, x], CELL) & 15, reaches)
+    before = _log_lengths(splat(shapes[top, x - 1], CELL) & 15, reaches)
+    after = _log_lengths(splat(shapes[top, x], CELL) & 15, reaches)
     for row in range(min(CELL, planes.shape[1] - top)):
         shares = concat(
             load(SHARES_BEFORE, (as_int(lane(before, row)), 0), MAX_REACH),
@@ -106,9 +107,11 @@ def _filter_vertical_edge(planes: np.ndarray, plane: int, guide: int, top: int, 
 
 
 @inline
-def _filter_horizontal_edges(planes: np.ndarray, plane: int, guide: int, y: int, left: int) -> None:
+def _filter_horizontal_edges(
+    planes: np.ndarray, plane: int, strengths: np.ndarray, shapes: np.ndarray, y: int, left: int
+) -> None:
     """Filter whatever edges lie above sixteen samples of a row."""
-    below = load(planes, (guide + 1, y, left), LANES) >> 4
+    below = load(shapes, (y, left), LANES) >> 4
     is_edge = (((splat(np.int16(1), LANES) << below) - 1) & (y - FILTER_MARGIN)) == 0
     is_edge = is_edge & (ramp(LANES) < planes.shape[2] - left)
     if not bitmask(is_edge):
@@ -120,10 +123,10 @@ def _filter_horizontal_edges(planes: np.ndarray, plane: int, guide: int, y: int,
         load(planes, (plane, y, left), LANES),
         load(planes, (plane, y + 1, left), LANES),
         load(planes, (plane, y + 2, left), LANES),
-        load(planes, (guide, y, left), LANES),
+        load(strengths, (y, left), LANES),
     )
     steps = select(is_edge, steps, 0)
-    above = load(planes, (guide + 1, y - 1, left), LANES) >> 4
+    above = load(shapes, (y - 1, left), LANES) >> 4
     _spread(planes, plane, y - 1, -1, left, steps, _log_lengths(above, reaches))
     _spread(planes, plane, y, 1, left, steps, _log_lengths(below, reaches))
 

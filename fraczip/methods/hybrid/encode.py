@@ -7,9 +7,8 @@ import numpy as np
 
 from fraczip.dsp import colour, xyb
 from fraczip.dsp.distortion import squared_difference
-from fraczip.dsp.planes import with_margin
 from fraczip.entropy.coder import BIT, COST, LEARN, Coder, new_coder, write_stream
-from fraczip.methods.hybrid import filters
+from fraczip.methods.hybrid import filters, inspection
 from fraczip.methods.hybrid.search.block_copy import find_patches, no_patches
 from fraczip.methods.hybrid.search.content import Content, classify_content
 from fraczip.methods.hybrid.search.effort import Effort, effort_for, survey_effort
@@ -25,8 +24,8 @@ from fraczip.methods.hybrid.search.tuning import header_for, tuning_of
 from fraczip.methods.hybrid.search.workspace import ModeSearch, new_search
 from fraczip.methods.hybrid.state import CELL, PADDING, SUPERBLOCK, CodingTree, TileHeader
 from fraczip.methods.hybrid.step_map import square_side
-from fraczip.methods.hybrid.stream import code_filters, code_header, new_trees
-from fraczip.methods.hybrid.tools import INTERLEAVED_ROWS, PERCEPTUAL_QUANTISATION, XYB, mask_of
+from fraczip.methods.hybrid.stream import new_trees, write_filters, write_header
+from fraczip.methods.hybrid.tools import INTERLEAVED_ROWS, XYB, mask_of
 from fraczip.methods.interface import PSNR, VISUAL, EncodeJob
 from fraczip.native.threads import run_all
 
@@ -100,19 +99,18 @@ def code_trees(
 def choose_filters(planes: np.ndarray, trees: list[CodingTree], effort: int) -> list[int]:
     """Return the filter's setting for luma and chroma. It was trained on photographs, so for
     anything else, and at high efforts, the settings are tried."""
-    colours, kinds = len(planes), min(len(planes), 2)
+    (height, width), kinds = planes.shape[1:], min(len(planes), 2)
     header = trees[0].header
-    if header.tools & PERCEPTUAL_QUANTISATION and not header.screen_content:
-        return filters.VISUAL_SETTINGS[:kinds]  # Squared error would choose too smooth a one.
+    if filters.has_visual_settings(header):
+        return list(filters.VISUAL_SETTINGS[:kinds])
     if effort < FILTER_SEARCH_EFFORT and not header.screen_content:
         return [filters.NORMAL] * kinds
     errors = np.zeros((len(filters.STRENGTHS), kinds))
     for setting in range(len(errors)):
-        guided = filters.with_guides(trees, [setting] * kinds, *planes.shape[1:])
-        for plane, filtered in enumerate(
-            filters.apply(with_margin(guided, filters.MARGIN), colours, header.tools)
-        ):
-            errors[setting, min(plane, 1)] += squared_difference(planes[plane], filtered)
+        guided = inspection.guided(trees, [setting] * kinds, height, width)
+        for plane, filtered in enumerate(inspection.filtered(guided, header.tools).filtered):
+            error = squared_difference(planes[plane], filtered[:height, :width])
+            errors[setting, min(plane, 1)] += error
     return errors.argmin(axis=0).tolist()
 
 
@@ -182,10 +180,10 @@ def encode(pixels: np.ndarray, job: EncodeJob) -> bytes:
     )
 
     def write(coder: Coder) -> None:
-        code_header(coder, header.tools, header)
+        write_header(coder, header)
         nodes = earlier.nodes if earlier else None
         trees, nodes = code_trees(coder, planes, header, effort, job.lam, nodes, weights)
-        code_filters(coder, len(planes), choose_filters(planes, trees, effort_number))
+        write_filters(coder, choose_filters(planes, trees, effort_number))
         if not earlier and not job.draft:
             job.memo[f"{job.tune} {job.lam}"] = Decisions(header, nodes)
 

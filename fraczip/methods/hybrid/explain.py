@@ -3,7 +3,8 @@
 import numpy as np
 
 from fraczip.entropy.coder import new_reader, spending
-from fraczip.methods.hybrid import contexts, stream
+from fraczip.entropy.fields import code_fields
+from fraczip.methods.hybrid import contexts, inspection, stream
 from fraczip.methods.hybrid.state import CELL, DIRECTIONS, HEIGHT, MODE, WIDTH
 from fraczip.methods.hybrid.tools import mask_of
 from fraczip.methods.interface import DecodeJob, Explanation
@@ -20,7 +21,7 @@ PARTS = {
 
 
 def explain(data: bytes, job: DecodeJob) -> Explanation:
-    luma = stream.read(data, job, contexts.CONTEXTS).trees[0]
+    luma = inspection.read(data, job, contexts.CONTEXTS).luma
     y, x = np.indices((job.height, job.width), np.int32)
     height, width, mode = (
         luma.cells[y // CELL, x // CELL, field] for field in (HEIGHT, WIDTH, MODE)
@@ -36,7 +37,8 @@ def explain(data: bytes, job: DecodeJob) -> Explanation:
 
 def _step_map_bytes(data: bytes, job: DecodeJob) -> float:
     reader = new_reader(data, contexts.CONTEXTS)
-    header = stream.code_header(reader, mask_of(job.tools))
+    tools, fields = mask_of(job.tools), code_fields(reader, stream.HEADER_BITS, None)
+    header = stream.header_of(np.array(fields), tools)
     reader.context_costs[:] = 0
     stream.new_trees(reader, header, job.colours, job.height, job.width)
     return spending(reader, PARTS)["partition"]

@@ -5,10 +5,13 @@ its colour planes, then two guides for luma and two for chroma: the filters' str
 of the block at each pixel.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from fraczip.dsp.colour import PEAK
-from fraczip.dsp.wiener import WienerFilter, apply_wiener, diamond
+from fraczip.dsp.colour import PEAK, fill_pixels
+from fraczip.dsp.wiener import WienerFilter, filter_rows, padded_shape
+from fraczip.dsp.xyb import fill_pixels as fill_pixels_from_xyb
 from fraczip.methods.hybrid.deblocking import deblock
 from fraczip.methods.hybrid.non_local_means import non_local_means
 from fraczip.methods.hybrid.state import (
@@ -18,92 +21,118 @@ from fraczip.methods.hybrid.state import (
     STEP_OFFSET,
     WIDTH,
     CodingTree,
+    TileHeader,
     log2,
     step_of,
-    table_name,
 )
-from fraczip.methods.hybrid.tools import LIGHT_FILTER
+from fraczip.methods.hybrid.tables import AVERAGED, DEBLOCKED, DECODED, Tables
+from fraczip.methods.hybrid.tools import LIGHT_FILTER, PERCEPTUAL_QUANTISATION, XYB
+from fraczip.methods.tile_kernels import TileJob
 from fraczip.native import kernel
+from fraczip.native.arena import Arena, copy_into, pin, view, zeros
 from fraczip.native.simd import splat, store
-from fraczip.tables import table
 
 MARGIN = FILTER_MARGIN
 STRENGTHS = (0, 5, 11, 16)  # Sixteenths of the quantiser's step, by the stream's setting.
 NORMAL = 3
 # For a photograph's luma and chroma: the eye prefers texture to smoothness.
-VISUAL_SETTINGS = [2, 3]
+VISUAL_SETTINGS = (2, 3)
 
 
-def with_guides(trees: list[CodingTree], filters: list[int], height: int, width: int) -> np.ndarray:
-    colours = len(trees[0].planes)
-    planes = np.empty((colours + 2 * len(filters), height, width), np.int16)
-    planes[:colours] = trees[0].planes[:, :height, :width]
-    for kind, setting in enumerate(filters):
-        guides = planes[colours + 2 * kind :][:2]
-        _draw_guides(trees[-kind], STRENGTHS[setting], guides)
-    return planes
+class Band(NamedTuple):
+    """Some rows of a tile, on their way through the filters."""
+
+    top: int
+    inputs: np.ndarray  # What the Wiener filter reads, with the margin; see `tables.py`.
+    filtered: np.ndarray  # The colour planes, without the margin but padded.
+
+
+def has_visual_settings(header: TileHeader) -> bool:
+    """Whether our encoder takes VISUAL_SETTINGS. Squared error would choose too smooth ones."""
+    return header.tools & PERCEPTUAL_QUANTISATION != 0 and not header.screen_content
 
 
 @kernel
-def _draw_guides(tree: CodingTree, strength: int, guides: np.ndarray) -> None:
-    """A shape is the logarithms of the block's height and width, in four bits each."""
-    height, width = guides.shape[1], guides.shape[2]
-    for top in range(0, height, CELL):
-        for left in range(0, width, CELL):
+def hand_over(
+    luma: CodingTree,
+    chroma: CodingTree,
+    settings: np.ndarray,
+    first: int,
+    end: int,
+    planes: np.ndarray,
+) -> None:
+    """Fill these rows of the planes, inside their margin, with the colours and the guides."""
+    colours, width = len(luma.planes), planes.shape[2] - 2 * MARGIN
+    for plane in range(colours):
+        for y in range(first, end):
+            row = view(planes[plane, MARGIN + y], MARGIN, width)
+            copy_into(row, view(luma.planes[plane, y], 0, width))
+    for kind in range(len(settings)):
+        tree, guide = chroma if kind else luma, colours + 2 * kind
+        _draw_guides(tree, STRENGTHS[settings[kind]], first, end, planes[guide], planes[guide + 1])
+
+
+def _draw_guides(
+    tree: CodingTree, strength: int, first: int, end: int, strengths: np.ndarray, shapes: np.ndarray
+) -> None:
+    """A shape is the logarithms of the block's height and width, in four bits each. The last cell
+    of a row may spill into the margin, which is filled later."""
+    for top in range(first, end, CELL):
+        y = MARGIN + top
+        for left in range(0, shapes.shape[1] - 2 * MARGIN, CELL):
             cell = tree.cells[top >> 2, left >> 2]
             step = step_of(tree.header.step_code + 4 * cell[STEP_OFFSET])
-            values = (
-                min((step * strength) >> 8, PEAK),
-                (log2(cell[HEIGHT]) << 4) | log2(cell[WIDTH]),
-            )
-            for guide, value in enumerate(values):
-                if left + CELL <= width:
-                    store(guides, (guide, top, left), splat(value, CELL))
-                else:
-                    guides[guide, top, left:] = value
-        for guide in range(2):
-            for y in range(top + 1, min(top + CELL, height)):
-                for x in range(width):
-                    guides[guide, y, x] = guides[guide, top, x]
+            shape = (log2(cell[HEIGHT]) << 4) | log2(cell[WIDTH])
+            store(strengths, (y, MARGIN + left), splat(min((step * strength) >> 8, PEAK), CELL))
+            store(shapes, (y, MARGIN + left), splat(shape, CELL))
+        for below in range(y + 1, MARGIN + min(top + CELL, end)):
+            copy_into(strengths[below], strengths[y])
+            copy_into(shapes[below], shapes[y])
 
 
-def taps_of(plane: int, colours: int, tools: int = 0) -> np.ndarray:
-    """The planes are those of `prepare`: deblocked, as decoded, and last the non-local means."""
-    decoded = colours + plane
-    if tools & LIGHT_FILTER:
-        return _light_taps(plane, decoded)
-    taps = [(decoded, plane, 0, 0, 64), (decoded, plane, 0, 1, 4), (decoded, plane, 1, 0, 4)]
-    if plane:
-        return np.array(taps + diamond(plane, 3, 4) + diamond(0, 2, 32) + diamond(3 - plane, 1, 8))
-    averaged = 2 * colours + 2 * min(colours, 2)
-    taps += [(averaged, 0, 0, 0, 64), (averaged, 0, 0, 1, 4), (averaged, 0, 1, 0, 4)]
-    return np.array(taps + diamond(0, 3, 4) + diamond(0, 2, 32) + diamond(0, 1, 1))
+def take_band(arena: Arena, job: TileJob, top: int, rows: int) -> Band:
+    shape = 2 * job.colours + 1, rows + 2 * MARGIN, job.width + 2 * MARGIN
+    height, width = padded_shape(rows, job.width)
+    inputs = zeros(arena, shape, np.int16)
+    return pin(arena, Band(top, inputs, zeros(arena, (job.colours, height, width), np.int16)))
 
 
-def _light_taps(plane: int, decoded: int) -> np.ndarray:
-    """More taps and the non-local means would earn under 0.5%, and slow a decode by a third."""
-    taps = [(decoded, plane, 0, 0, 64)]
-    if not plane:
-        return np.array(taps + diamond(0, 2, 4) + diamond(0, 2, 32))
-    far = [(plane, plane, 0, 3, 8), (plane, plane, 3, 0, 8)]
-    return np.array(taps + diamond(plane, 1, 8) + far + diamond(0, 1, 32))
+def _rows_of(planes: np.ndarray, plane: int, band: Band) -> np.ndarray:
+    rows, width = band.inputs.shape[1], band.inputs.shape[2]
+    return view(planes[plane], band.top * width, (rows, width))
 
 
-def prepare(planes: np.ndarray, colours: int, tools: int) -> list[WienerFilter]:
-    """Return each plane's filter, for planes from `with_guides` that have the margin."""
-    is_light = tools & LIGHT_FILTER
-    stack = np.concatenate([planes[:colours], planes, planes[: 0 if is_light else 1]])
-    setups = []
-    for plane in range(colours):
-        kind = min(plane, 1)
-        guide, weights = 2 * (colours + kind), table(table_name(tools, f"filter-{kind}"))
-        deblock(stack, plane, guide)
-        taps = taps_of(plane, colours, tools)
-        setups.append(WienerFilter(stack, plane, guide, taps, weights, MARGIN))
-    if not is_light:
-        non_local_means(stack[0], stack[2 * colours], stack[-1])
-    return setups
+def wiener_filter(band: Band, tables: Tables, planes: np.ndarray, plane: int) -> WienerFilter:
+    strengths = _rows_of(planes, len(band.filtered) + 2 * min(plane, 1), band)
+    taps = tables.chroma_taps[plane - 1] if plane else tables.luma_taps
+    weights = tables.chroma_weights if plane else tables.luma_weights
+    return WienerFilter(band.inputs, DEBLOCKED[plane], strengths, taps, weights, MARGIN)
 
 
-def apply(planes: np.ndarray, colours: int, tools: int) -> np.ndarray:
-    return np.stack([apply_wiener(setup) for setup in prepare(planes, colours, tools)])
+@kernel
+def finish_band(
+    arena: Arena,
+    job: TileJob,
+    tables: Tables,
+    data: np.ndarray,
+    planes: np.ndarray,
+    top: int,
+    pixels: np.ndarray,
+) -> None:
+    band = take_band(arena, job, top, len(pixels))
+    inputs = band.inputs
+    for plane in range(job.colours):
+        copy_into(inputs[DECODED[plane]], _rows_of(planes, plane, band))
+        copy_into(inputs[DEBLOCKED[plane]], inputs[DECODED[plane]])
+        guide = job.colours + 2 * min(plane, 1)
+        strengths, shapes = _rows_of(planes, guide, band), _rows_of(planes, guide + 1, band)
+        deblock(inputs, DEBLOCKED[plane], strengths, shapes)
+        if plane == 0 and not job.tools & LIGHT_FILTER:
+            non_local_means(arena, inputs[DEBLOCKED[0]], strengths, inputs[AVERAGED])
+    for plane in range(job.colours):
+        setup = pin(arena, wiener_filter(band, tables, planes, plane))
+        filter_rows(arena, setup, 0, band.filtered[plane])
+    if job.tools & XYB and job.colours > 1:
+        fill_pixels_from_xyb(arena, band.filtered, tables.srgb, pixels)
+    else:
+        fill_pixels(band.filtered, pixels)

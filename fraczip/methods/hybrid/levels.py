@@ -10,10 +10,12 @@ diagonals after it. `scratch.history` is a ring of those diagonals and the curre
 
 import numpy as np
 
-from fraczip.entropy.binarisation import code_bits, code_tree, code_unary, code_unsigned
-from fraczip.entropy.coder import code_bit
+from fraczip.entropy.binarisation import code_bits, code_tree, code_unsigned
+from fraczip.entropy.coder import PROBABILITY_BITS, code_bit
+from fraczip.entropy.reading import is_plain_reader, read_at_probability, read_bit
 from fraczip.methods.hybrid.contexts import (
     AREAS,
+    CONTEXTS,
     DEPTHS,
     ESCAPE,
     IS_CODED,
@@ -49,7 +51,8 @@ from fraczip.methods.hybrid.transform import (
     scan_number,
     secondary_class,
 )
-from fraczip.native import inline
+from fraczip.native import Const, inline
+from fraczip.native.arena import view
 from fraczip.native.simd import as_int, bit_length, splat, store
 
 STATES = 8
@@ -152,16 +155,36 @@ def code_levels(tree: CodingTree, block: Block, plane: int, given: int) -> int:
     group = code_tree(coder, models, context, 5, last_group(max(given - 1, 0))[0])
     extra = max((min(group, LAST_GROUPS - 1) - 2) >> 1, 0)
     count = min(((group - 2 * extra) << extra) + code_bits(coder, extra, given - 1) + 1, most)
-    _code_run(tree, block, plane, size_class(block, transform), count)
+    if is_plain_reader(coder):
+        _code_run(tree, block, plane, size_class(block, transform), count, 1)
+    else:
+        _code_run(tree, block, plane, size_class(block, transform), count, 0)
     return count
 
 
-def _code_run(tree: CodingTree, block: Block, plane: int, size: int, count: int) -> None:
-    coder, models, levels = tree.coder, tree.models, tree.scratch.levels
-    history, scan = tree.scratch.history, SCANS[scan_number(block)]
+@inline
+def _bit(tree: CodingTree, context: int, bit: bool, reads: Const) -> int:
+    """Levels are most of a stream, so their loop is compiled once more for a reader alone."""
+    if reads:
+        return read_bit(tree.coder, view(tree.models, 0, (CONTEXTS, 4)), context)
+    return code_bit(tree.coder, tree.models, context, bit)
+
+
+@inline
+def _sign(tree: CodingTree, is_negative: bool, reads: Const) -> int:
+    if reads:
+        return read_at_probability(tree.coder, 1 << (PROBABILITY_BITS - 1))
+    return code_bits(tree.coder, 1, 1 if is_negative else 0)
+
+
+def _code_run(
+    tree: CodingTree, block: Block, plane: int, size: int, count: int, reads: Const
+) -> None:
+    levels, scan = tree.scratch.levels, SCANS[scan_number(block)]
+    history = view(tree.scratch.history, 0, (4, 64))  # A constant shape spares a multiplication.
     last_diagonal = as_int(scan[count - 1, 0] + scan[count - 1, 1])
     store(history, (0, 0), splat(np.uint8(0), 256))
-    state, current, zero_set, magnitude_set = 0, -1, 0, 0
+    state, current, zero_set, magnitude_set, upcoming = 0, -1, 0, 0, 0
     for i in range(count - 1, -1, -1):
         x, odd = as_int(scan[i, 1]), state & 1
         diagonal = scan[i, 0] + x
@@ -169,29 +192,35 @@ def _code_run(tree: CodingTree, block: Block, plane: int, size: int, count: int)
             current, zero_set = diagonal, zero_set_of(plane, size, diagonal, last_diagonal)
             magnitude_set = magnitude_set_of(plane, size, diagonal)
             store(history, (diagonal & 3, 0), splat(np.uint8(0), 64))
-        neighbourhood = (
-            neighbourhood_class(history, diagonal, x) if i < count - 1 else NO_NEIGHBOURHOOD
-        )
+            upcoming = (
+                neighbourhood_class(history, diagonal, x) if i < count - 1 else NO_NEIGHBOURHOOD
+            )
+        # The next one along the diagonal does not depend on this level. Found now, it is ready
+        # when the CPU recovers from mispredicting this one's bits.
+        neighbourhood, upcoming = upcoming, neighbourhood_class(history, diagonal, max(x - 1, 0))
         level = 0
-        if i == count - 1 or code_bit(
-            coder, models, zero_context(zero_set, odd, neighbourhood), levels[i] != 0
-        ):
+        context = zero_context(zero_set, odd, neighbourhood)
+        if i == count - 1 or _bit(tree, context, levels[i] != 0, reads):
             context = magnitude_context(magnitude_set, odd, neighbourhood)
-            level = _code_magnitude(tree, context, BYPASS_BITS[neighbourhood], abs(levels[i]))
+            level = _code_magnitude(
+                tree, context, BYPASS_BITS[neighbourhood], abs(levels[i]), reads
+            )
             history[diagonal & 3, x] = min(level, 255)
-            levels[i] = -level if code_bits(coder, 1, 1 if levels[i] < 0 else 0) else level
+            levels[i] = level * (1 - 2 * _sign(tree, levels[i] < 0, reads))
         else:
             levels[i] = 0
         state = as_int(NEXT_STATE[state, level & 1])
 
 
 @inline
-def _code_magnitude(tree: CodingTree, context: int, bypass: int, level: int) -> int:
-    coder, models, high = tree.coder, tree.models, (level - 1) >> bypass
-    result = code_unary(coder, models, context, UNARY_LEVELS, high)
+def _code_magnitude(tree: CodingTree, context: int, bypass: int, level: int, reads: Const) -> int:
+    high, result = (level - 1) >> bypass, 0
+    while result < UNARY_LEVELS and _bit(tree, context + result, high > result, reads):
+        result += 1
     if result == UNARY_LEVELS:
-        result += code_unsigned(coder, models, ESCAPE, high - UNARY_LEVELS)
-    return min((result << bypass) + code_bits(coder, bypass, level - 1) + 1, MAX_LEVEL)
+        result += code_unsigned(tree.coder, tree.models, ESCAPE, high - UNARY_LEVELS)
+    low = code_bits(tree.coder, bypass, level - 1) if bypass else 0
+    return min((result << bypass) + low + 1, MAX_LEVEL)
 
 
 def dequantise(tree: CodingTree, count: int, step: int) -> None:

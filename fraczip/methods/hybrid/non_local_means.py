@@ -3,22 +3,22 @@
 import numpy as np
 
 from fraczip.methods.hybrid.state import FILTER_MARGIN
-from fraczip.native import inline, kernel
+from fraczip.native import inline
+from fraczip.native.arena import Arena, zeros
 from fraczip.native.simd import Vector, cast, load, maximum, minimum, splat, store
-from fraczip.native.threads import run_all
 
 RADIUS = 3  # Patches are compared within a window of 7x7.
-BAND, LANES = 32, 32  # One pass of the kernel covers so many rows and columns.
+BAND, LANES = 32, 32  # One pass covers so many rows and columns.
 MAX_STRENGTH = 2000  # Four times this must fit in int16.
 
 
-def non_local_means(plane: np.ndarray, strengths: np.ndarray, out: np.ndarray) -> None:
+def non_local_means(
+    arena: Arena, plane: np.ndarray, strengths: np.ndarray, out: np.ndarray
+) -> None:
     """Fill `out` as far as one pixel into the margin."""
-
-    def average(top: int) -> None:
-        _average_band(plane, strengths, top, np.empty((2, BAND, LANES), np.int32), out)
-
-    run_all(average, range(FILTER_MARGIN - 1, plane.shape[0] - FILTER_MARGIN + 1, BAND))
+    sums = zeros(arena, (2, BAND, LANES), np.int32)
+    for top in range(FILTER_MARGIN - 1, plane.shape[0] - FILTER_MARGIN + 1, BAND):
+        _average_band(plane, strengths, top, sums, out)
 
 
 @inline
@@ -30,7 +30,6 @@ def _row_distance(plane: np.ndarray, y: int, x: int, down: int, right: int) -> V
     return distance >> 1
 
 
-@kernel
 def _average_band(
     plane: np.ndarray, strengths: np.ndarray, top: int, sums: np.ndarray, out: np.ndarray
 ) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from fraczip.dsp.colour import PEAK
 from fraczip.methods.hybrid.blocks import subtract
 from fraczip.methods.hybrid.levels import dequantise
-from fraczip.methods.hybrid.matrices import MATRIX_BITS, shape_number
+from fraczip.methods.hybrid.matrices import MATRIX_BITS, RADII, factors_at, shape_number
 from fraczip.methods.hybrid.predict import FIRST, LEFT, TOP, predict
 from fraczip.methods.hybrid.state import CFL, TRANSFORM, Block, CodingTree, block_step
 from fraczip.methods.hybrid.transform import (
@@ -23,7 +23,7 @@ from fraczip.methods.hybrid.transform import (
     scan_number,
 )
 from fraczip.native import Const, inline
-from fraczip.native.simd import clamp, load, splat, store
+from fraczip.native.simd import cast, clamp, load, splat, store
 
 # A CfL mode is one of these, or else a slope in units of 1 / CFL_UNITS.
 CFL_OFF, CFL_FITTED = 0, 1000
@@ -102,10 +102,11 @@ def decode_residual(tree: CodingTree, block: Block, plane: int, transform: int, 
         for i in range(count):
             spectrum[scan[i, 0], scan[i, 1]] = tree.scratch.values[i]
     if tree.header.matrix_strength and transform != TRANSFORM_SKIP:
-        matrix = tree.matrices[min(plane, 1), shape_number(block)]
+        shape, strength = shape_number(block), tree.header.matrix_strength
         for y in range(rows):
             for x in range(0, columns, 8):
-                scaled = load(spectrum, (y, x), 8) * load(matrix, (y, x), 8)
+                radii = cast(load(RADII, (shape, y, x), 8), np.int32)
+                scaled = load(spectrum, (y, x), 8) * factors_at(radii, strength, plane)
                 store(spectrum, (y, x), (scaled + (1 << (MATRIX_BITS - 1))) >> MATRIX_BITS)
     inverse(tree, block, transform, rows, columns)
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.entropy.coder import Coder
-from fraczip.methods.hybrid.tools import LIGHT_FILTER, VISUAL_TABLES
 from fraczip.native import inline
-from fraczip.native.cache_lines import padded_zeros
+from fraczip.native.arena import Arena, pin, zeros
 from fraczip.native.simd import as_int, bit_length, load, splat, store
 
 SUPERBLOCK = 64  # The side of the largest block, at which each tree starts.
@@ -92,36 +91,28 @@ class CodingTree(NamedTuple):
     recent_colours: np.ndarray
     recent_vectors: np.ndarray
     secondary: np.ndarray  # The secondary transforms; see `transform.py`.
-    matrices: np.ndarray  # The quantisation matrices; see `matrices.py`.
-    step_map: np.ndarray  # Step offsets by square of the tile. It may be empty.
+    step_map: np.ndarray  # An entry for each square of the tile; see `step_map.py`.
     scratch: Scratch
 
 
-def table_name(tools: int, part: str) -> str:
-    """Return which of its two trained tables a part of the method uses."""
-    tool = LIGHT_FILTER if part.startswith("filter") else VISUAL_TABLES
-    return f"hybrid-visual-{part}" if tools & tool else f"hybrid-{part}"
-
-
-def new_scratch() -> Scratch:
-    def ints(*shape: int) -> np.ndarray:
-        return padded_zeros(shape, np.int32)
-
-    return Scratch(
-        border=ints(3, 2, BORDER_CORNER + 2 * SUPERBLOCK + 28),
-        prediction=ints(SUPERBLOCK, SUPERBLOCK),
-        luma_residual=ints(SUPERBLOCK, SUPERBLOCK),
-        spectrum=ints(SUPERBLOCK, SUPERBLOCK),
-        intermediate=ints(SUPERBLOCK, SUPERBLOCK),
-        levels=ints(MAX_LEVELS),
-        values=ints(MAX_LEVELS + 32),
-        history=padded_zeros((4, 64), np.uint8),
-        palette=ints(MAX_COLOURS, 3),
-        indices=padded_zeros((SUPERBLOCK + 2, SUPERBLOCK + 4), np.int8),
-        mpms=ints(8),
-        vectors=ints(RECENT_VECTORS + 2, 2),
-        pending=ints(32, 5),
+def new_scratch(arena: Arena) -> Scratch:
+    square = SUPERBLOCK, SUPERBLOCK
+    scratch = Scratch(
+        border=zeros(arena, (3, 2, BORDER_CORNER + 2 * SUPERBLOCK + 28), np.int32),
+        prediction=zeros(arena, square, np.int32),
+        luma_residual=zeros(arena, square, np.int32),
+        spectrum=zeros(arena, square, np.int32),
+        intermediate=zeros(arena, square, np.int32),
+        levels=zeros(arena, MAX_LEVELS, np.int32),
+        values=zeros(arena, MAX_LEVELS + 32, np.int32),
+        history=zeros(arena, (4, 64), np.uint8),
+        palette=zeros(arena, (MAX_COLOURS, 3), np.int32),
+        indices=zeros(arena, (SUPERBLOCK + 2, SUPERBLOCK + 4), np.int8),
+        mpms=zeros(arena, 8, np.int32),
+        vectors=zeros(arena, (RECENT_VECTORS + 2, 2), np.int32),
+        pending=zeros(arena, (32, 5), np.int32),
     )
+    return pin(arena, scratch)
 
 
 @inline

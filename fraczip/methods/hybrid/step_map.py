@@ -8,9 +8,10 @@ import numpy as np
 
 from fraczip.dsp.planes import median_prediction
 from fraczip.entropy.binarisation import SIGNED_CONTEXTS, code_signed
-from fraczip.entropy.coder import Coder, new_models
+from fraczip.entropy.coder import Coder, take_models
 from fraczip.methods.hybrid.state import Block, CodingTree, TileHeader
-from fraczip.native import inline, kernel
+from fraczip.native import inline
+from fraczip.native.arena import Arena, zeros
 from fraczip.native.simd import as_int
 
 MAX_ENTRY = 8
@@ -28,16 +29,11 @@ def square_side(header: TileHeader) -> int:
     return 1 << square_bits(header)
 
 
-def code_step_map(
-    coder: Coder, header: TileHeader, height: int, width: int, given: np.ndarray | None = None
-) -> np.ndarray:
-    """Code the entries of a map, of which there are none at a scale of 0."""
-    if not header.step_map_scale:
-        return np.zeros((0, 0), np.int16)
-    shape = [-(-length // square_side(header)) for length in (height, width)]
-    entries = np.zeros(shape, np.int16) if given is None else given
-    _code_entries(coder, new_models(SPREADS * SIGNED_CONTEXTS), entries)
-    return entries
+def new_step_map(arena: Arena, header: TileHeader, height: int, width: int) -> np.ndarray:
+    """At a scale of 0, a map is empty."""
+    bits = square_bits(header)
+    rows, columns = ((height - 1) >> bits) + 1, ((width - 1) >> bits) + 1
+    return zeros(arena, (rows if header.step_map_scale else 0, columns), np.int16)
 
 
 @inline
@@ -48,8 +44,8 @@ def entries_around(entries: np.ndarray, y: int, x: int) -> tuple[int, int, int]:
     return left, above, as_int(entries[y - 1, x - 1]) if x and y else above
 
 
-@kernel
-def _code_entries(coder: Coder, models: np.ndarray, entries: np.ndarray) -> None:
+def code_step_map(arena: Arena, coder: Coder, entries: np.ndarray) -> None:
+    models = take_models(arena, SPREADS * SIGNED_CONTEXTS)
     for y in range(entries.shape[0]):
         for x in range(entries.shape[1]):
             left, above, corner = entries_around(entries, y, x)
@@ -66,5 +62,5 @@ def mapped_offset(tree: CodingTree, block: Block) -> int:
     total = count = 0
     for y in range(block.y >> bits, ((block.y + block.height - 1) >> bits) + 1):
         for x in range(block.x >> bits, ((block.x + block.width - 1) >> bits) + 1):
-            total, count = total + tree.step_map[y, x], count + 1
+            total, count = total + OFFSETS_PER_ENTRY * tree.step_map[y, x], count + 1
     return total if count == 1 else (2 * total + count) // (2 * count)

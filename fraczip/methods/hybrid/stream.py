@@ -1,16 +1,15 @@
-"""A tile's stream as a whole: its header, its coding trees, and the decoder's walk through them."""
+"""A tile's stream as a whole: its header, its coding trees, and the order of their rows."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from fraczip.entropy.coder import MODEL_BITS, SEEN, Coder, new_reader
+from fraczip.entropy.binarisation import code_bits
+from fraczip.entropy.coder import FAST, MODEL_BITS, SEEN, SLOW, Coder
 from fraczip.entropy.fields import code_fields
 from fraczip.methods.hybrid.contexts import CONTEXTS, LAST
 from fraczip.methods.hybrid.levels import code_levels
-from fraczip.methods.hybrid.matrices import matrices_of
-from fraczip.methods.hybrid.reconstruct import predict_plane, reconstruct
+from fraczip.methods.hybrid.reconstruct import reconstruct
 from fraczip.methods.hybrid.state import (
     CELL,
     CELL_FIELDS,
@@ -19,32 +18,132 @@ from fraczip.methods.hybrid.state import (
     RECENT_COLOURS,
     RECENT_VECTORS,
     SUPERBLOCK,
-    WHOLE,
     Block,
     CodingTree,
+    Scratch,
     TileHeader,
-    mark_cells,
     new_scratch,
-    table_name,
 )
-from fraczip.methods.hybrid.step_map import OFFSETS_PER_ENTRY, code_step_map
-from fraczip.methods.hybrid.syntax import code_mode_info, code_node, prepare_block, push_node
-from fraczip.methods.hybrid.tools import INTERLEAVED_ROWS, PERCEPTUAL_QUANTISATION, mask_of
-from fraczip.methods.interface import DecodeJob
+from fraczip.methods.hybrid.step_map import code_step_map, new_step_map
+from fraczip.methods.hybrid.tables import Tables, tables_for
+from fraczip.methods.hybrid.tools import INTERLEAVED_ROWS, PERCEPTUAL_QUANTISATION
 from fraczip.native import kernel
-from fraczip.native.arguments import Flattened
-from fraczip.native.cache_lines import padded_zeros
-from fraczip.tables import table, trained_models
+from fraczip.native.arena import HEAP, Arena, pin, zeros
+from fraczip.tables import start_from_priors
 
-HEADER_BITS = (9, 2, 1, 1, 1)
-QUANTISATION_BITS = (4, 2)
+# The last two fields are in the stream only with PERCEPTUAL_QUANTISATION.
+HEADER_BITS, COMMON_FIELDS = (9, 2, 1, 1, 1, 4, 2), 5
 FILTER_BITS = 2
 SCREEN_CONTENT_CONFIDENCE = 4
+STEP_MAP_ARENA = 1 << 12  # Enough for the models of a step map.
+
+Trees = tuple[CodingTree, CodingTree]  # Luma's and chroma's, which may be one and the same.
 
 
-class Decoded(NamedTuple):
-    trees: list[CodingTree]
-    filters: list[int]  # Luma and chroma have a strength each; see `filters.py`.
+def write_header(coder: Coder, header: TileHeader) -> None:
+    fields = header[:COMMON_FIELDS] + header[COMMON_FIELDS + 1 :]
+    count = _field_count(header.tools)
+    code_fields(coder, HEADER_BITS[:count], fields[:count])
+
+
+def read_header(coder: Coder, tools: int, fields: np.ndarray) -> None:
+    for index in range(_field_count(tools)):
+        fields[index] = code_bits(coder, HEADER_BITS[index], 0)
+
+
+def header_of(fields: np.ndarray, tools: int) -> TileHeader:
+    step_code, depth, block_copy, screen_content, step_offsets, strength, scale = fields
+    return TileHeader(
+        step_code, depth, block_copy, screen_content, step_offsets, tools, strength, scale
+    )
+
+
+def _field_count(tools: int) -> int:
+    return len(HEADER_BITS) if tools & PERCEPTUAL_QUANTISATION else COMMON_FIELDS
+
+
+def write_filters(coder: Coder, settings: Sequence[int]) -> None:
+    """The stream ends with a setting for luma and one for any chroma; see `filters.py`."""
+    code_fields(coder, [FILTER_BITS] * len(settings), settings)
+
+
+def read_filters(coder: Coder, settings: np.ndarray) -> None:
+    for kind in range(len(settings)):
+        settings[kind] = code_bits(coder, FILTER_BITS, 0)
+
+
+def take_trees(
+    arena: Arena, coder: Coder, header: TileHeader, tables: Tables, shape: tuple[int, int, int]
+) -> Trees:
+    """Return the trees for (colours, height, width). Each has yet to go through `start_tree`."""
+    colours, rows, columns = shape[0], _padded(shape[1]), _padded(shape[2])
+    planes, scratch = zeros(arena, (colours, rows, columns), np.int16), new_scratch(arena)
+    count = 1 if colours == 1 or header.screen_content else 2
+    cells = zeros(arena, (count, rows // CELL, columns // CELL, CELL_FIELDS), np.int16)
+    luma = _take_tree(arena, coder, header, tables, planes, cells, scratch, 0)
+    if count == 1:
+        return luma, luma
+    return luma, _take_tree(arena, coder, header, tables, planes, cells, scratch, 1)
+
+
+def _padded(length: int) -> int:
+    return (length + PADDING - 1) & -PADDING
+
+
+def _take_tree(
+    arena: Arena,
+    coder: Coder,
+    header: TileHeader,
+    tables: Tables,
+    planes: np.ndarray,
+    cells: np.ndarray,
+    scratch: Scratch,
+    first: int,
+) -> CodingTree:
+    tree = CodingTree(
+        coder=coder,
+        models=zeros(arena, (CONTEXTS, 4), np.int32),
+        header=header,
+        first=first,
+        stop=len(planes) if first == len(cells) - 1 else 1,
+        planes=planes,
+        cells=cells[first],
+        luma_cells=cells[0],
+        mode_info=zeros(arena, MODE_INFO_FIELDS, np.int16),
+        recent_colours=zeros(arena, (RECENT_COLOURS, 3), np.int32),
+        recent_vectors=zeros(arena, (RECENT_VECTORS, 2), np.int32),
+        secondary=tables.secondary,
+        step_map=new_step_map(arena, header, planes.shape[1], planes.shape[2]),
+        scratch=scratch,
+    )
+    return pin(arena, tree)
+
+
+@kernel
+def start_tree(arena: Arena, tree: CodingTree, tables: Tables) -> None:
+    """Give a tree its first models, and code its step map."""
+    start_models(tree, tables, tree.models)
+    code_step_map(arena, tree.coder, tree.step_map)
+
+
+@kernel
+def start_models(tree: CodingTree, tables: Tables, models: np.ndarray) -> None:
+    start_from_priors(models, tables.chroma_priors if tree.first else tables.luma_priors)
+    if (
+        tree.header.screen_content
+    ):  # The priors come from photographs, so they should give way soon.
+        eighth = 1 << (MODEL_BITS - 3)
+        for context in range(CONTEXTS):
+            models[context, SEEN] = min(models[context, SEEN], SCREEN_CONTENT_CONFIDENCE)
+        for context in range(LAST):
+            probability = min(max(models[context, FAST], eighth), 7 * eighth)
+            models[context, FAST] = models[context, SLOW] = probability
+
+
+def first_models(tree: CodingTree) -> np.ndarray:
+    models = np.zeros_like(tree.models)
+    start_models(tree, tables_for(tree.header.tools), models)
+    return models
 
 
 def new_trees(
@@ -56,87 +155,32 @@ def new_trees(
     step_maps: Sequence[np.ndarray] = (),
 ) -> list[CodingTree]:
     """Return empty trees, after coding their step maps, which an encoder gives."""
-    rows, columns = (-(-length // PADDING) * PADDING for length in (height, width))
-    planes, scratch = np.zeros((colours, rows, columns), np.int16), new_scratch()
-    secondary = table(table_name(header.tools, "secondary")).astype(np.int32)
-    spans = [(0, colours)] if colours == 1 or header.screen_content else [(0, 1), (1, 3)]
-    cells = np.zeros((len(spans), rows // CELL, columns // CELL, CELL_FIELDS), np.int16)
-    return [
-        CodingTree(
-            coder=coder,
-            models=start_models(header, first),
-            header=header,
-            first=first,
-            stop=stop,
-            planes=planes,
-            cells=cells[first],
-            luma_cells=cells[0],
-            mode_info=padded_zeros(MODE_INFO_FIELDS, np.int16),
-            recent_colours=padded_zeros((RECENT_COLOURS, 3), np.int32),
-            recent_vectors=padded_zeros((RECENT_VECTORS, 2), np.int32),
-            secondary=secondary,
-            matrices=matrices_of(header.matrix_strength),
-            step_map=OFFSETS_PER_ENTRY
-            * code_step_map(coder, header, height, width, step_maps[first] if step_maps else None),
-            scratch=scratch,
-        )
-        for first, stop in spans
-    ]
+    tables = tables_for(header.tools)
+    both = take_trees(HEAP, coder, header, tables, (colours, height, width))
+    trees = list(both[: tree_count(both[0])])
+    for tree in trees:
+        if step_maps:
+            tree.step_map[:] = step_maps[tree.first]
+        start_tree(zeros(HEAP, STEP_MAP_ARENA, np.uint8), tree, tables)
+    return trees
 
 
-def start_models(header: TileHeader, first: int) -> np.ndarray:
-    models = trained_models(table_name(header.tools, f"priors-{first}"), CONTEXTS)
-    if header.screen_content:  # The priors come from photographs, so they should give way soon.
-        models[:, SEEN] = np.minimum(models[:, SEEN], SCREEN_CONTENT_CONFIDENCE)
-        models[:LAST, :SEEN] = models[:LAST, :SEEN].clip(
-            1 << (MODEL_BITS - 3), 7 << (MODEL_BITS - 3)
-        )
-    return models
+def tree_count(luma: CodingTree) -> int:
+    return 1 if luma.stop == len(luma.planes) else 2
 
 
-def code_header(coder: Coder, tools: int, header: TileHeader | None = None) -> TileHeader:
-    common = len(HEADER_BITS)
-    fields = [*code_fields(coder, HEADER_BITS, header and header[:common]), tools]
-    if tools & PERCEPTUAL_QUANTISATION:
-        fields += code_fields(coder, QUANTISATION_BITS, header and header[common + 1 :])
-    return TileHeader(*fields)
+def row_count(luma: CodingTree) -> int:
+    """Return how many rows of superblocks all the trees have together."""
+    return tree_count(luma) * ((luma.planes.shape[1] + SUPERBLOCK - 1) // SUPERBLOCK)
 
 
-def code_filters(coder: Coder, colours: int, filters: list[int] | None = None) -> list[int]:
-    return code_fields(coder, (FILTER_BITS,) * min(colours, 2), filters)
-
-
-def rows_in_order(trees: list[CodingTree]) -> list[tuple[CodingTree, int]]:
-    """Return the rows of superblocks as the stream has them."""
-    tops = range(0, trees[0].planes.shape[1], SUPERBLOCK)
-    if trees[0].header.tools & INTERLEAVED_ROWS:
-        return [(tree, y) for y in tops for tree in trees]
-    return [(tree, y) for tree in trees for y in tops]
-
-
-def read(data: bytes, job: DecodeJob, context_costs: int = 0) -> Decoded:
-    coder = new_reader(data, context_costs)
-    header = code_header(coder, mask_of(job.tools))
-    trees = new_trees(coder, header, job.colours, job.height, job.width)
-    arguments: dict[int, Any] = {tree.first: Flattened(tree) for tree in trees}
-    for tree, y in rows_in_order(trees):
-        _read_row(arguments[tree.first], y)
-    return Decoded(trees, code_filters(coder, job.colours))
-
-
-@kernel
-def _read_row(tree: CodingTree, y: int) -> None:
-    for x in range(0, tree.planes.shape[2], SUPERBLOCK):
-        pending = push_node(tree, 0, Block(y, x, SUPERBLOCK, SUPERBLOCK), 0)
-        while pending:
-            pending, block, is_whole = code_node(tree, pending, WHOLE)
-            if is_whole:
-                prepare_block(tree, block)
-                code_mode_info(tree, block)
-                for plane in range(tree.first, tree.stop):
-                    predict_plane(tree, block, plane)
-                    code_residual(tree, block, plane, 0)
-                mark_cells(tree, block, True)
+def row_in_order(luma: CodingTree, number: int) -> tuple[int, int]:
+    """Return the tree and the top of the row of superblocks that the stream has in this place."""
+    if luma.header.tools & INTERLEAVED_ROWS:
+        row, kind = divmod(number, tree_count(luma))
+    else:
+        kind, row = divmod(number, row_count(luma) // tree_count(luma))
+    return kind, row * SUPERBLOCK
 
 
 def code_residual(tree: CodingTree, block: Block, plane: int, given: int) -> None:

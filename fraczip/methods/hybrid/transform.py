@@ -17,7 +17,7 @@ from fraczip.methods.hybrid.state import (
     log2,
 )
 from fraczip.native import Const, inline
-from fraczip.native.simd import as_int, load, splat, store
+from fraczip.native.simd import as_int, cast, load, splat, store
 
 BASIS_BITS = 12
 MAX_FREQUENCIES = 32
@@ -146,10 +146,8 @@ def inverse_secondary(tree: CodingTree, block: Block, transform: int, count: int
     kind, size, mirrored = secondary_class(tree, block)
     sums = splat(np.int32(1 << (BASIS_BITS - 1)), SECONDARY_SIZE)
     for i in range(count):
-        sums += (
-            load(tree.secondary, (kind, transform - SECONDARY, i, 0), SECONDARY_SIZE)
-            * scratch.values[i]
-        )
+        basis = load(tree.secondary, (kind, transform - SECONDARY, i, 0), SECONDARY_SIZE)
+        sums += cast(basis, np.int32) * scratch.values[i]
     store(scratch.intermediate, (0, 0), sums >> BASIS_BITS)
     for i in range(size):
         row, column = secondary_input(size, mirrored, i)

@@ -23,7 +23,7 @@ def explain(data: bytes, job: DecodeJob) -> Explanation:
     regions = np.zeros((job.height, job.width), np.int32)
     kinds = np.full(regions.shape, UNPREDICTED, np.uint8)
     numbers = DECODER.tile_job(job)._replace(contexts=contexts.CONTEXTS)
-    arena = DECODER.decode_into(numbers, data, DECODER.new_planes(numbers))
+    arena = DECODER.decode_into(numbers, data, DECODER.new_planes(numbers), keep=True)
     tile = take_state(arena, numbers, DECODER.tables(0), as_array(data))
     spent = spending(tile.coder, contexts.ELEMENTS)
     if not tile.class_sizes[0, 0]:

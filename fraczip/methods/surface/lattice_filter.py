@@ -36,9 +36,8 @@ def table_name(header: SurfaceHeader, level: int) -> str:
 def filter_for(header: SurfaceHeader, level: int, lattice: np.ndarray) -> WienerFilter:
     planes = np.empty((2, *lattice.shape), np.int16)
     planes[0], planes[1] = lattice.clip(0, PEAK), min((header.step(level) + 1) >> 1, PEAK)
-    return WienerFilter(
-        with_margin(planes, wiener.MARGIN), 0, 1, TAPS, table(table_name(header, level))
-    )
+    planes = with_margin(planes, wiener.MARGIN)
+    return WienerFilter(planes, 0, planes[1], TAPS, table(table_name(header, level)))
 
 
 def _corrections(

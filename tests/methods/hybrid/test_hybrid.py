@@ -20,7 +20,18 @@ from fraczip.entropy.coder import MEASURE, new_coder, write_stream
 from fraczip.format import container
 from fraczip.format.tiles import Tile
 from fraczip.methods import METHODS
-from fraczip.methods.hybrid import encode, filters, levels, state, stream, tools, transform
+from fraczip.methods.hybrid import (
+    encode,
+    filters,
+    inspection,
+    levels,
+    state,
+    stream,
+    tables,
+    tools,
+    transform,
+)
+from fraczip.methods.hybrid.coder import DECODER
 from fraczip.methods.hybrid.predict import gather_borders, predict
 from fraczip.methods.hybrid.search import propagation
 from fraczip.methods.hybrid.search.block_copy import no_patches
@@ -32,7 +43,7 @@ from fraczip.methods.hybrid.search.tuning import header_for
 from fraczip.methods.hybrid.search.workspace import new_search
 from fraczip.methods.hybrid.state import Block, TileHeader
 from fraczip.methods.interface import TUNINGS, VISUAL, DecodeJob
-from fraczip.native import kernel
+from fraczip.native import kernel, threads
 from fraczip.tables import table
 
 BASIC = TileHeader(
@@ -49,7 +60,7 @@ def coded(planes, header, effort, lam, earlier=None):
     result = []
 
     def write(coder):
-        stream.code_header(coder, header.tools, header)
+        stream.write_header(coder, header)
         result[:] = encode.code_trees(coder, planes, header, effort, lam, earlier)
 
     return write_stream(write, 4 * planes.size), result[0][0].planes, result[1]
@@ -89,8 +100,8 @@ def test_encoder_and_decoder_reach_the_same_pixels(
         block_copy=flags[0], screen_content=flags[1]
     )
     data, pixels, _ = coded(planes, header, effort, lam)
-    decoded = stream.read(data, DecodeJob(*size, colours, {}, tools=used))
-    assert np.array_equal(decoded.trees[0].planes, pixels)
+    decoded = inspection.read(data, DecodeJob(*size, colours, {}, tools=used))
+    assert np.array_equal(decoded.luma.planes, pixels)
 
 
 def test_a_block_may_have_its_own_quantiser():
@@ -99,7 +110,7 @@ def test_a_block_may_have_its_own_quantiser():
     [nodes] = choices.values()
     nodes[: len(nodes) // 3, state.STEP_OFFSET] = -12
     data, finer, _ = coded(planes, header, EFFORTS[2], 2, choices)
-    assert np.array_equal(stream.read(data, DecodeJob(64, 128, 1, {})).trees[0].planes, finer)
+    assert np.array_equal(inspection.read(data, DecodeJob(64, 128, 1, {})).luma.planes, finer)
     corner = np.s_[0, :32, :32]
     assert np.abs(finer - planes)[corner].mean() < 0.7 * np.abs(plain - planes)[corner].mean()
 
@@ -132,7 +143,7 @@ def test_transforms_equal_scipy_and_undo_themselves(height, width):
 
 @pytest.mark.parametrize("mask", [0, tools.VISUAL_TABLES])
 def test_secondary_transforms_are_orthonormal(mask):
-    for kind, matrices in enumerate(table(state.table_name(mask, "secondary")) / 4096):
+    for kind, matrices in enumerate(table(tables.table_name(mask, "secondary")) / 4096):
         size = 16 if kind < 10 else 32
         assert (
             np.abs((matrices @ matrices.swapaxes(1, 2))[:, :size, :size] - np.eye(size)).max()
@@ -207,7 +218,7 @@ def test_non_local_means_equal_numpy():
     guided = with_margin(
         np.concatenate([luma, np.full_like(luma, 90), np.full_like(luma, 0x22)]), filters.MARGIN
     )
-    stack = filters.prepare(guided, 1, 0)[0].planes.astype(int)
+    stack = inspection.filtered(guided, 0).inputs.astype(int)
     deblocked, sums, weights = stack[0], 0, 0
     for offset in product(range(-3, 4), repeat=2):
         there = np.roll(deblocked, offset, (0, 1))
@@ -292,5 +303,20 @@ def test_a_piece_weighs_as_often_as_it_is_copied():
 def test_filtering_in_bands_changes_nothing(monkeypatch):
     data = fraczip.encode(photo(200, 90, 3), quality=30, effort=1)
     whole = fraczip.decode(data)
-    monkeypatch.setattr(METHODS["hybrid"].coder(), "BAND", 64)
+    monkeypatch.setattr("fraczip.methods.tile_kernels.BAND", 64)
     assert np.array_equal(fraczip.decode(data), whole)
+
+
+@pytest.mark.parametrize("limit", [1, 2])
+@pytest.mark.parametrize("settings", [filters.VISUAL_SETTINGS, (0, 3), (2, 1)])
+def test_filtering_behind_the_decoder_gives_the_pixels_of_filtering_after_it(
+    settings, limit, monkeypatch
+):
+    """Settings that our encoder would not choose make the decoder take its rows back."""
+    monkeypatch.setattr(encode, "choose_filters", lambda *_: list(settings))
+    page = container.read(fraczip.encode(photo(330, 24, 3), effort=1, quality=30))
+    (data,), job = page.streams, page.decode_job(Tile(0, 0, 330, 24))
+    planes = with_margin(DECODER.decode_tile(data, job), filters.MARGIN)
+    assert planes[3].any() == bool(settings[0])
+    with threads.sharing(limit):
+        assert np.array_equal(DECODER.decode_alone(data, job), DECODER.finish(planes, job))

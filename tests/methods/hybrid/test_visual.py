@@ -11,17 +11,31 @@ from fraczip.dsp import opsin, xyb
 from fraczip.dsp.distortion import psnr
 from fraczip.dsp.ssimulacra2 import ssimulacra2
 from fraczip.dsp.texture import local_moments
+from fraczip.dsp.xyb import fill_pixels as fill_from_xyb
 from fraczip.entropy.binarisation import code_bits, code_signed
 from fraczip.entropy.coder import new_models, write_stream
 from fraczip.entropy.record import new_recorder, replay, take_record
 from fraczip.format import container
 from fraczip.format.tiles import Tile
-from fraczip.methods.hybrid import encode, stream
+from fraczip.methods.hybrid import encode, inspection
 from fraczip.methods.hybrid.search import masking, rows
 from fraczip.methods.hybrid.search.content import Content
 from fraczip.native import kernel, threads
+from fraczip.native.arena import with_arena
 
 GAMUT = np.stack(np.meshgrid(*[np.arange(0, 256, 15, dtype=np.uint8)] * 3), -1).reshape(18, -1, 3)
+
+
+@kernel
+def fill_pixels(arena, planes, srgb, pixels):
+    fill_from_xyb(arena, planes, srgb, pixels)
+
+
+def from_xyb(planes):
+    pixels = np.empty((*planes.shape[1:], 3), np.uint8)
+    padded = np.pad(planes, ((0, 0), (0, 0), (0, -planes.shape[2] % xyb.LANES)))
+    with_arena(0, lambda arena: fill_pixels(arena, padded, xyb.srgb_table(), pixels))
+    return pixels
 
 
 def test_xyb_planes_follow_their_formula():
@@ -34,13 +48,13 @@ def test_xyb_planes_follow_their_formula():
 
 def test_greys_come_back_exactly_and_colours_nearly():
     greys = np.dstack([np.arange(256, dtype=np.uint8)] * 3)
-    assert np.array_equal(xyb.to_pixels(xyb.to_planes(greys)), greys)
-    assert np.abs(xyb.to_pixels(xyb.to_planes(GAMUT)).astype(int) - GAMUT).max() <= 3
+    assert np.array_equal(from_xyb(xyb.to_planes(greys)), greys)
+    assert np.abs(from_xyb(xyb.to_planes(GAMUT)).astype(int) - GAMUT).max() <= 3
 
 
 def test_any_samples_become_the_specified_pixels():
     planes = np.random.default_rng(0).integers(0, 4096, (3, 90, 90), np.int16)
-    assert np.array_equal(xyb.to_pixels(planes), np.dstack(reference.to_rgb(planes.astype(int))))
+    assert np.array_equal(from_xyb(planes), np.dstack(reference.to_rgb(planes.astype(int))))
     assert np.abs(reference.thresholds() % 1 - 0.5).min() > 0.001
 
 
@@ -140,8 +154,8 @@ def test_screen_content_must_win_by_a_margin(tune, expected, monkeypatch):
     monkeypatch.setattr(encode, "classify_content", lambda planes: Content.MIXED)
     monkeypatch.setattr(encode, "_quick_cost", lambda planes, job, screen: 97 if screen else 100)
     contents = container.read(fraczip.encode(photo(32, 32, 3), tune=tune))
-    decoded = stream.read(contents.streams[0], contents.decode_job(Tile(0, 0, 32, 32)))
-    assert decoded.trees[0].header.screen_content == expected
+    decoded = inspection.read(contents.streams[0], contents.decode_job(Tile(0, 0, 32, 32)))
+    assert decoded.luma.header.screen_content == expected
 
 
 @pytest.mark.parametrize(
@@ -166,8 +180,8 @@ def test_a_sample_of_rows_settles_clear_content(
     monkeypatch.setattr(encode, "classify_content", lambda planes: Content.MIXED)
     monkeypatch.setattr(encode, "_quick_cost", quick_cost)
     contents = container.read(fraczip.encode(photo(256, 16, 3), tune=tune))
-    decoded = stream.read(contents.streams[0], contents.decode_job(Tile(0, 0, 256, 16)))
-    assert (decoded.trees[0].header.screen_content, tried) == (expected, heights)
+    decoded = inspection.read(contents.streams[0], contents.decode_job(Tile(0, 0, 256, 16)))
+    assert (decoded.luma.header.screen_content, tried) == (expected, heights)
 
 
 @pytest.mark.parametrize(("number", "floor"), [(97, 31), (98, 35), (99, 39)])

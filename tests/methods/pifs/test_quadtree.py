@@ -105,7 +105,7 @@ def test_filter_equals_numpy():
             change = change + weight * (shifted - image).clip(-150, 150)
     expected = (image + (change >> 10)).clip(0, colour.PEAK)[8:-8, 8:-8]
     assert np.array_equal(
-        wiener.apply_wiener(wiener.WienerFilter(planes, 0, 1, taps, weights)), expected
+        wiener.apply_wiener(wiener.WienerFilter(planes, 0, planes[1], taps, weights)), expected
     )
 
 

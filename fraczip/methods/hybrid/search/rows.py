@@ -15,7 +15,8 @@ from fraczip.entropy.record import new_recorder, replay, take_record
 from fraczip.methods.hybrid.search.workspace import ModeSearch
 from fraczip.methods.hybrid.search.write import STRIDE, write_superblocks
 from fraczip.methods.hybrid.state import SUPERBLOCK, CodingTree, new_scratch
-from fraczip.methods.hybrid.stream import rows_in_order, start_models
+from fraczip.methods.hybrid.stream import first_models, row_count, row_in_order
+from fraczip.native.arena import HEAP
 from fraczip.native.arguments import Flattened
 from fraczip.native.cache_lines import padded_zeros
 from fraczip.native.threads import Notifier, ordered_map
@@ -48,7 +49,9 @@ def code_in_turn(trees: list[CodingTree], new_search: NewSearch, earlier: Choice
     """Code the trees with their own coder, and return the choices."""
     searches = {tree.first: new_search(tree) for tree in trees}
     choices: Choices = {}
-    for tree, y in rows_in_order(trees):
+    for number in range(row_count(trees[0])):
+        kind, y = row_in_order(trees[0], number)
+        tree = trees[kind]
         row = _Row(searches[tree.first], tree, y, earlier)
         for x in range(0, tree.planes.shape[2], STRIDE):
             row.code_from(x)
@@ -107,11 +110,11 @@ def code_as_wavefront(trees: list[CodingTree], new_search: NewSearch, earlier: C
 
 def _lane_of(trees: list[CodingTree]) -> list[CodingTree]:
     """Return trees that share the pixels and cells with these, and nothing else that changes."""
-    coder, scratch = new_recorder(MOST_RECORDED_BITS), new_scratch()
+    coder, scratch = new_recorder(MOST_RECORDED_BITS), new_scratch(HEAP)
     return [
         tree._replace(
             coder=coder,
-            models=start_models(tree.header, tree.first),
+            models=first_models(tree),
             mode_info=padded_zeros(tree.mode_info.shape, tree.mode_info.dtype),
             scratch=scratch,
         )

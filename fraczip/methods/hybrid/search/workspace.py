@@ -8,7 +8,7 @@ import numpy as np
 from fraczip.entropy.coder import BIT, MEASURE, new_coder
 from fraczip.methods.hybrid import contexts
 from fraczip.methods.hybrid.levels import STATES
-from fraczip.methods.hybrid.matrices import MATRIX_BITS, matrices_of
+from fraczip.methods.hybrid.matrices import MATRIX_BITS, RADII, factors_at
 from fraczip.methods.hybrid.search.effort import Effort
 from fraczip.methods.hybrid.search.masking import NO_MASKING, block_masking
 from fraczip.methods.hybrid.search.propagation import EQUAL_WEIGHTS, WEIGHT_CLASSES, weight_class
@@ -124,7 +124,7 @@ def new_search(
         ),
         trellis=Trellis(ints(MAX_LEVELS, STATES), ints(MAX_LEVELS, STATES), ints(32, 4, STATES)),
         patches=patches,
-        secondary=np.ascontiguousarray(tree.secondary.swapaxes(2, 3)),
+        secondary=np.ascontiguousarray(tree.secondary.swapaxes(2, 3), np.int32),
         residual=ints(SUPERBLOCK, SUPERBLOCK),
         coefficients=ints(MAX_LEVELS),
         least_estimate=padded_zeros(1, np.float64),
@@ -145,7 +145,8 @@ def new_search(
 
 @functools.cache
 def _inverse_matrices(strength: int) -> np.ndarray:
-    return ((1 << MATRIX_BITS) / matrices_of(strength)).astype(np.float32)
+    matrices = np.stack([factors_at(RADII.astype(np.int32), strength, plane) for plane in (0, 1)])
+    return ((1 << MATRIX_BITS) / matrices).astype(np.float32)
 
 
 def _new_nodes(tree: CodingTree) -> np.ndarray:
