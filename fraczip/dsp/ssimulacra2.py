@@ -5,9 +5,9 @@ lower limit. The pictures are compared in XYB at six scales, each half the last.
 there are three kinds of error: lost structure (1 - SSIM), edges that were added, and edges that
 were lost. The score falls with a weighted sum of the 1-norms and 4-norms of these error maps.
 
-Where implementations differ, this one follows the `ssimulacra2` package for Python: the blur sees
-zeros to the left and right of the picture and a mirror image above and below it, and the scales
-end before the first that has a side under 8.
+The scales are libjxl's, which halves a picture as long as no side is under 8, so that all six fit
+from 113 pixels. The blur is that of the `ssimulacra2` package for Python: it sees zeros to the left
+and right of the picture, and a mirror image above and below it.
 """
 
 from collections.abc import Callable
@@ -16,13 +16,14 @@ from itertools import product
 import numpy as np
 
 from fraczip.dsp import opsin
+from fraczip.dsp.light import SRGB, ColourSpace, srgb_light
 from fraczip.native import inline, kernel
 from fraczip.native.simd import Vector, load, maximum, ramp, select, splat, store, total
 from fraczip.native.threads import ordered_map
 
 SCALES, MIN_SIDE = 6, 8
 STABILISER = 0.0009  # SSIM's C2, which is added to the variances.
-BACKGROUNDS = (0.1, 0.9)  # The greys that a picture with alpha is seen on, where white is 1.
+BACKGROUNDS = (0.1, 0.9)  # The greys that a picture with alpha is seen on, as signals in sRGB.
 RADIUS, SIGMA = 5, 1.5
 _BELL = np.exp(-0.5 * (np.arange(RADIUS + 1) / SIGMA) ** 2)
 TAPS = (_BELL / (2 * _BELL.sum() - 1)).astype(np.float32)  # From the centre outwards.
@@ -65,13 +66,13 @@ Region = tuple[slice, slice]
 Source = Callable[[Region], np.ndarray]  # Gives a part of both pictures, as six linear planes.
 
 
-def ssimulacra2(original: np.ndarray, decoded: np.ndarray) -> float:
-    """Return the score of two sRGB pictures: uint8 or uint16, (height, width[, 1 to 4]).
+def ssimulacra2(original: np.ndarray, decoded: np.ndarray, space: ColourSpace = SRGB) -> float:
+    """Return the score of two pictures in one space: uint8 or uint16, (height, width[, 1 to 4]).
 
     Grey counts as RGB. With alpha, the score is the worse of those on a dark and a light
     background. A side under 8 pixels is mirrored out to 8.
     """
-    return score_of(weighted_terms(original, decoded))
+    return score_of(weighted_terms(original, decoded, space))
 
 
 def score_of(terms: np.ndarray) -> float:
@@ -80,7 +81,9 @@ def score_of(terms: np.ndarray) -> float:
     return 100 - 10 * error**0.6276336467831387
 
 
-def weighted_terms(original: np.ndarray, decoded: np.ndarray) -> np.ndarray:
+def weighted_terms(
+    original: np.ndarray, decoded: np.ndarray, space: ColourSpace = SRGB
+) -> np.ndarray:
     """Return what the score sums, by channel (X, Y, B), scale, norm (1, 4) and kind of error.
 
     The kinds are structure, added edges and lost edges. If only the original has alpha, it stands
@@ -88,8 +91,8 @@ def weighted_terms(original: np.ndarray, decoded: np.ndarray) -> np.ndarray:
     """
     pair = [_at_least_min_side(np.atleast_3d(picture)) for picture in (original, decoded)]
     has_alpha = any(picture.shape[2] in (2, 4) for picture in pair)
-    backgrounds = BACKGROUNDS if has_alpha else BACKGROUNDS[:1]
-    return max((_terms_on(pair[0], pair[1], grey) for grey in backgrounds), key=np.sum)
+    greys = space.signal_of(srgb_light(np.array(BACKGROUNDS))).tolist() if has_alpha else [0]
+    return max((_terms_on(pair[0], pair[1], grey, space) for grey in greys), key=np.sum)
 
 
 def _at_least_min_side(pixels: np.ndarray) -> np.ndarray:
@@ -97,15 +100,18 @@ def _at_least_min_side(pixels: np.ndarray) -> np.ndarray:
     return np.pad(pixels, [*missing, (0, 0)], "symmetric") if np.any(missing) else pixels
 
 
-def _terms_on(original: np.ndarray, decoded: np.ndarray, background: float) -> np.ndarray:
+def _terms_on(
+    original: np.ndarray, decoded: np.ndarray, background: float, space: ColourSpace
+) -> np.ndarray:
     def linear(region: Region) -> np.ndarray:
         first, second = original[region], decoded[region]
         seen = _flattened(first, first, background), _flattened(second, first, background)
-        return np.concatenate([opsin.to_linear(picture) for picture in seen])
+        return np.concatenate([opsin.to_linear(picture, space) for picture in seen])
 
     height, width = original.shape[:2]
     sizes = [(-(-height >> scale), -(-width >> scale)) for scale in range(SCALES)]
-    areas = [rows * columns for rows, columns in sizes if min(rows, columns) >= MIN_SIDE]
+    halvings = sum(min(size) >= MIN_SIDE for size in sizes[:-1])
+    areas = [rows * columns for rows, columns in sizes[: halvings + 1]]
     sums = _error_sums(linear, height, width, len(areas))
     norms = sums / np.reshape(areas, (-1, 1, 1))
     norms[:, :, 1] = np.sqrt(np.sqrt(norms[:, :, 1]))
@@ -176,8 +182,8 @@ def _fill_moments(
     first = max(-left, 0)
     count = min(moments.shape[2], width - left) - first
     for row in range(moments.shape[1]):
-        y = top + row
-        y = min(max(y, -1 - y), 2 * height - 1 - y)
+        y = (top + row + 2 * height) % (2 * height)  # The blur may reach past a first mirror image.
+        y = min(y, 2 * height - 1 - y)
         for i in range(count):
             a, b = original[y, left + first + i], decoded[y, left + first + i]
             moments[0, row, first + i] = a

@@ -54,8 +54,8 @@ def test_under_a_psnr_the_smallest_comes_first(original):
 
 
 def test_under_a_score_the_smallest_comes_first(original):
-    rows = race(original, "--ssimulacra2", 70)
-    assert len(rows) == 6 and all(70 <= row["ssimulacra2"] < 74 for row in rows)
+    rows = race(original, "--ssimulacra2", 50)
+    assert len(rows) == 6 and all(50 <= row["ssimulacra2"] < 56 for row in rows)
     assert rows == sorted(rows, key=lambda row: row["bytes"])
     rows = {row["name"]: row for row in race(original, "-m", "best", "--ssimulacra2", 100)}
     assert "cannot reach a score of 100; its best is" in rows["jpeg"]["error"]

@@ -1,5 +1,6 @@
 """SSIMULACRA 2 against the package of that name, and on pictures that the package cannot score."""
 
+import importlib
 import io
 import tracemalloc
 
@@ -25,15 +26,41 @@ def through_jpeg(pixels, quality=50):
     return np.asarray(Image.open(saved(pixels, "jpeg", quality=quality)))
 
 
-@pytest.mark.parametrize(
-    ("height", "width", "channels", "quality"),
-    [(301, 259, 3, 50), (256, 256, 1, 97), (77, 131, 3, 5), (15, 40, 3, 50), (8, 9, 3, 90)],
-)
-def test_the_score_is_the_packages(height, width, channels, quality):
-    original = photo(height, width, channels)
-    decoded = through_jpeg(original, quality)
+def test_the_score_is_the_packages():
+    original = photo(301, 259, 3)
+    decoded = through_jpeg(original)
     expected = package.compute_ssimulacra2(saved(original), saved(decoded))
     assert ssimulacra2(original, decoded) == pytest.approx(expected, abs=0.01)
+
+
+def by_libjxls_loop(*pictures):
+    """The package's own maps. It tests the size after halving, and libjxl before."""
+    steps = importlib.import_module("ssimulacra2.ssimulacra2")
+    light = [steps.srgb_to_linear(np.dstack([p] * 3)[..., :3].astype(float)) for p in pictures]
+    result = steps.Msssim()
+    while len(result.scales) < 6 and min(light[0].shape[:2]) >= 8:
+        if result.scales:
+            light = [steps.downsample(picture, 2, 2) for picture in light]
+        a, b = (steps.make_positive_xyb(steps.linear_rgb_to_xyb(picture)) for picture in light)
+        blurred, scale = (
+            [steps.blur_image(m) for m in (a, b, a * a, b * b, a * b)],
+            steps.MsssimScale(),
+        )
+        scale.avg_ssim = steps.ssim_map(*blurred)
+        scale.avg_edgediff = steps.edge_diff_map(a, blurred[0], b, blurred[1])
+        result.scales.append(scale)
+    return result.score(), len(result.scales)
+
+
+@pytest.mark.parametrize(
+    ("shape", "quality", "scales"),
+    [((113, 120, 1), 97, 6), ((112, 131, 3), 5, 5), ((15, 40, 3), 50, 3), ((8, 9, 3), 90, 2)],
+)
+def test_the_scales_are_libjxls(shape, quality, scales):
+    original = photo(*shape)
+    decoded = through_jpeg(original, quality)
+    score = pytest.approx(ssimulacra2(original, decoded), abs=0.01)
+    assert by_libjxls_loop(original, decoded) == (score, scales)
 
 
 def test_blocks_leave_no_seams(monkeypatch):
@@ -95,3 +122,10 @@ def test_xyb_follows_its_formula():
     mean = (long + medium) / 2
     expected = [7 * (long - medium) + 0.42, mean + 0.01, short - mean + 0.55]
     np.testing.assert_allclose(opsin.to_xyb(linear), expected, atol=5e-6)
+
+
+def test_xyb_holds_for_hdr():
+    grey = np.geomspace(1e-4, 64, 500, dtype=np.float32)
+    expected = np.cbrt(grey.astype(float) + opsin.DARK) - opsin.DARK_RESPONSE + opsin.Y_OFFSET
+    luma = opsin.to_xyb(np.stack([grey[None]] * 3))[1, 0]
+    np.testing.assert_allclose(luma, expected, rtol=5e-5, atol=5e-6)
