@@ -9,7 +9,6 @@ from typing import BinaryIO, Literal, NamedTuple
 from fraczip.cli import terminal
 from fraczip.compare.metrics import (
     Score,
-    at_depth,
     differ_in_alpha,
     is_identical,
     over_pages,
@@ -19,7 +18,7 @@ from fraczip.errors import FraczipError
 from fraczip.files import paths
 from fraczip.files.reading import Pages, is_fzip, open_pages
 from fraczip.format.limits import MAX_PIXELS
-from fraczip.images.depth import depth_notice
+from fraczip.images.depth import depth_notice, in_8_bits
 from fraczip.images.formats import HEAD_BYTES, identify
 from fraczip.images.notices import Loss
 from fraczip.images.picture import Picture, noted
@@ -98,12 +97,6 @@ def _read_whole(name: str) -> bytes:
 
 def _has_loss(picture: Picture) -> bool:
     return any(isinstance(notice, Loss) for notice in picture.notices)
-
-
-def in_8_bits(picture: Picture) -> Picture:
-    if picture.pixels.itemsize == 1:
-        return picture
-    return Picture(at_depth(picture.pixels, 8), picture.metadata._replace(max_value=0))
 
 
 class Measured(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from fraczip.cli import terminal
-from fraczip.cli.compare_inputs import Depth, Input, in_8_bits, load, measure, open_input
+from fraczip.cli.compare_inputs import Depth, Input, load, measure, open_input
 from fraczip.cli.compare_trees import print_csv
 from fraczip.cli.progress import Progress, progress_bar
 from fraczip.compare import report, results
@@ -14,6 +14,7 @@ from fraczip.compare.results import Comparison
 from fraczip.compare.rules import Rules
 from fraczip.files.output import write_output
 from fraczip.files.paths import origin_of
+from fraczip.images.depth import in_8_bits
 from fraczip.images.picture import Picture
 
 

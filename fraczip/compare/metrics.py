@@ -8,8 +8,10 @@ import numpy as np
 from skimage.metrics import structural_similarity
 
 from fraczip.dsp.distortion import psnr
+from fraczip.dsp.light import SRGB
 from fraczip.dsp.ssimulacra2 import ssimulacra2
 from fraczip.errors import FraczipError
+from fraczip.format.colour_space import space_of
 from fraczip.images.depth import rescale
 from fraczip.images.picture import (
     Picture,
@@ -20,7 +22,7 @@ from fraczip.images.picture import (
     is_grey,
     strips,
 )
-from fraczip.images.srgb import needs_conversion, to_srgb
+from fraczip.images.srgb import to_srgb
 
 _WINDOW = 7  # This is scikit-image's default.
 _LEAST_WINDOW = 3  # One pixel has no variance.
@@ -40,11 +42,12 @@ class Score(NamedTuple):
 def score(original: Picture, candidate: Picture, size: int) -> Score:
     """Measure a candidate whose file is `size` bytes long."""
     reference, other = comparable(original, candidate)
+    space = SRGB if _differ_in_colour(original, candidate) else space_of(original.metadata)
     height, width = reference.shape[:2]
     bpp, ratio = 8 * size / (width * height), original.pixels.nbytes / size
     if np.array_equal(reference, other):
         return Score(size, bpp, ratio, math.inf, 1.0, 100.0)
-    measures = (measure(reference, other) for measure in (psnr, ssim, ssimulacra2))
+    measures = psnr(reference, other), ssim(reference, other), ssimulacra2(reference, other, space)
     return Score(size, bpp, ratio, *measures)
 
 
@@ -73,8 +76,8 @@ def comparable(original: Picture, candidate: Picture) -> tuple[np.ndarray, np.nd
     """Bring two pictures to the same colour space, depth and channels."""
     if original.pixels.shape[:2] != candidate.pixels.shape[:2]:
         raise FraczipError(f"it is {_size(candidate)}, and the original is {_size(original)}")
-    if original.metadata.colour() != candidate.metadata.colour():
-        original, candidate = _in_srgb(original), _in_srgb(candidate)
+    if _differ_in_colour(original, candidate):
+        original, candidate = to_srgb(original), to_srgb(candidate)
     first, second = _at_one_depth(original.pixels, candidate.pixels)
     if has_alpha(first) != has_alpha(second):
         first, second = flatten(first), flatten(second)
@@ -89,10 +92,13 @@ def at_depth(pixels: np.ndarray, bits: int) -> np.ndarray:
     return pixels if old_max == new_max else rescale(pixels, old_max, new_max)
 
 
-def _in_srgb(picture: Picture) -> Picture:
-    if not needs_conversion(picture.metadata):
-        return picture
-    return to_srgb(picture._replace(pixels=at_depth(picture.pixels, 8)))  # It takes only 8 bits.
+def _differ_in_colour(original: Picture, candidate: Picture) -> bool:
+    """Say whether the same samples would show differently. HDR's light levels change no sample."""
+    first, second = (
+        picture.metadata.colour().without("mastering_display", "light_levels")
+        for picture in (original, candidate)
+    )
+    return first.cicp != second.cicp if first.cicp and second.cicp else first != second
 
 
 def _at_one_depth(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,17 @@ from fraczip.codec.options import FLOORS, LOSSLESS, Target
 from fraczip.dsp.distortion import psnr
 from fraczip.dsp.ssimulacra2 import ssimulacra2
 from fraczip.errors import FraczipError, TargetError
+from fraczip.format.colour_space import space_of
 from fraczip.images.peers import Peer
 from fraczip.images.picture import Picture
 from fraczip.native import threads
 
-_MEASURES = {"psnr": psnr, "ssimulacra2": ssimulacra2}
+_MEASURES: dict[str, Callable[[Picture, np.ndarray], float]] = {
+    "psnr": lambda original, decoded: psnr(original.pixels, decoded),
+    "ssimulacra2": lambda original, decoded: ssimulacra2(
+        original.pixels, decoded, space_of(original.metadata)
+    ),
+}
 _MISSES = {
     "psnr": "cannot reach {:g} dB; its best is {:.2f} dB",
     "ssimulacra2": "cannot reach a score of {:g}; its best is {:.2f}",
@@ -27,8 +34,8 @@ class Point(NamedTuple):
     ssimulacra2: float
 
     @staticmethod
-    def of(original: np.ndarray, decoded: np.ndarray, size: int) -> "Point":
-        return Point(size, psnr(original, decoded), ssimulacra2(original, decoded))
+    def of(original: Picture, decoded: np.ndarray, size: int) -> "Point":
+        return Point(size, *(measure(original, decoded) for measure in _MEASURES.values()))
 
 
 class PeerSearch:
@@ -57,7 +64,7 @@ class PeerSearch:
 
     def point(self, knob: float) -> Point:
         data = self._encode(knob)
-        return Point.of(self.picture.pixels, self._decode(data), len(data))
+        return Point.of(self.picture, self._decode(data), len(data))
 
     def curve(self) -> list[Point]:
         """Return a point for each step of the ladder, or none if the peer cannot take part."""
@@ -70,7 +77,7 @@ class PeerSearch:
         """Return the size or one measure at a setting. A size needs no decode."""
         if (kind, knob) not in self._figures:
             data, measure = self._encode(knob), _MEASURES.get(kind)
-            figure = measure(self.picture.pixels, self._decode(data)) if measure else len(data)
+            figure = measure(self.picture, self._decode(data)) if measure else len(data)
             self._figures[kind, knob] = figure
         return self._figures[kind, knob]
 

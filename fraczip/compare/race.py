@@ -160,7 +160,7 @@ class Race:
     def method_point(self, options: Options) -> Point:
         """Return the size and measures of one real round trip, which is not timed."""
         data = _encode(self.original, options).data
-        return Point.of(self.original.pixels, _decode(data), len(data))
+        return Point.of(self.original, _decode(data), len(data))
 
     def method_curve(self, options: Options) -> list[Point]:
         self.step()

@@ -25,8 +25,8 @@ def excerpt(picture: Picture, races: int) -> Picture:
     part = min(1, math.sqrt(max(PAGE_PIXELS / races, LEAST_PIXELS) / (height * width)))
     rows, columns = (math.ceil(side * part) for side in (height, width))
     top, left = (height - rows) // 2, (width - columns) // 2
-    pixels = at_depth(picture.pixels[top : top + rows, left : left + columns].copy(), 8)
-    return Picture(to_srgb(Picture(pixels, picture.metadata)).pixels)
+    pixels = picture.pixels[top : top + rows, left : left + columns].copy()
+    return Picture(at_depth(to_srgb(Picture(pixels, picture.metadata)).pixels, 8))
 
 
 def page(

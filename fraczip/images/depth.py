@@ -1,4 +1,4 @@
-"""From samples of any type to pixels: scaled to 8 bits, or kept exactly in 8 or 16.
+"""From samples of any type to pixels: scaled to 8 or 16 bits, or kept exactly.
 
 Pixels always span their type's range. Exact samples of another depth, such as 10 or 12 bits, are
 stretched to it. Distinct samples stay distinct, so `Metadata.max_value` is enough to restore them.
@@ -9,10 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fraczip.dsp.light import ColourSpace, srgb_signal
+from fraczip.format.colour_space import space_of
 from fraczip.format.metadata import Metadata
-from fraczip.images.notices import Loss
+from fraczip.images.notices import Loss, Rescaled
 from fraczip.images.picture import Picture, from_strips, strips
 from fraczip.images.request import Request
+from fraczip.images.srgb import with_srgb_curve
 
 _SURVEYED_SAMPLES = 1 << 20  # Percentiles are taken from about so many.
 # Without this share at each end, the samples span a range. An outlier lies further outside that
@@ -20,6 +23,8 @@ _SURVEYED_SAMPLES = 1 << 20  # Percentiles are taken from about so many.
 _TAIL = 0.005
 _FEW_VALUES = 65  # So many 8-bit values are left of 14-bit data in a 16-bit file.
 _NO_DATA_TOLERANCE = 1e-5  # The value is declared as text, often with only six digits.
+
+_NEW_CURVE = "its linear light was given sRGB's curve, as 8 bits are too few for its shadows"
 
 Range = tuple[float, float]
 
@@ -54,12 +59,29 @@ def to_picture(samples: Samples, metadata: Metadata, request: Request) -> Pictur
         return _exact(samples, metadata, request)
     if not samples.is_deep and not samples.premultiplied:
         return Picture(_stretched(samples, np.uint8), metadata)
-    black_and_white, notices = _choose_range(samples, request)
-    return Picture(_scaled(samples, black_and_white), metadata, notices)
+    peak = 65535 if request.keep_depth and samples.is_deep else 255
+    black_and_white, notices = _choose_range(samples, request, peak)
+    space = space_of(metadata)
+    if peak > 255 or not samples.is_deep or not space.is_nearly_linear:
+        return Picture(_scaled(samples, black_and_white, peak), metadata, notices)
+    pixels = _scaled(samples, black_and_white, peak, space)
+    return Picture(pixels, with_srgb_curve(metadata), (*notices, _NEW_CURVE))
+
+
+def in_8_bits(picture: Picture) -> Picture:
+    """Cut pixels to 8 bits as a file's samples are cut. A notice says if their curve changed."""
+    pixels, metadata = picture.pixels, picture.metadata
+    if pixels.itemsize == 1:
+        return picture
+    metadata, space = metadata._replace(max_value=0), space_of(metadata)
+    if not space.is_nearly_linear:
+        return Picture(rescale(pixels, 65535, 255), metadata)
+    pixels = _scaled(Samples.of(pixels), (0, 65535), 255, space)
+    return Picture(pixels, with_srgb_curve(metadata), (_NEW_CURVE,))
 
 
 def depth_notice(bits: int) -> Loss:
-    return Loss(f"{bits}-bit samples were scaled to 8 bits")
+    return Rescaled(f"{bits}-bit samples were scaled to 8 bits")
 
 
 def rescale(values: np.ndarray, old_max: int, new_max: int) -> np.ndarray:
@@ -128,43 +150,57 @@ def _stretched(samples: Samples, dtype: type[np.uint8 | np.uint16]) -> np.ndarra
     return values[..., 0] if values.shape[2] == 1 else values
 
 
-def _scaled(samples: Samples, black_and_white: Range) -> np.ndarray:
+def _scaled(
+    samples: Samples, black_and_white: Range, peak: int, linear: ColourSpace | None = None
+) -> np.ndarray:
+    """Return pixels from 0 to `peak`. Given their `linear` space, they get sRGB's curve."""
     (black, white), alpha = black_and_white, samples.alpha
     height, width, colours = samples.colour.shape
-    pixels = np.empty((height, width, colours + (alpha is not None)), np.uint8)
+    pixels = np.empty((height, width, colours + (alpha is not None)), np.min_scalar_type(peak))
     opaque = 1 if alpha is None else _nominal_range(Samples.of(alpha, samples.max_value))[1]
     with np.errstate(all="ignore"):
         for rows in strips(height, width):
             colour = samples.colour[rows].astype(float)
             if alpha is not None:
                 cover = np.nan_to_num(alpha[rows, :, None].astype(float) / opaque).clip(0, 1)
-                pixels[rows, :, colours:] = np.rint(cover * 255)
+                pixels[rows, :, colours:] = np.rint(cover * peak)
                 if samples.premultiplied:
                     np.divide(colour, cover, out=colour, where=cover > 0)
             colour -= black
-            colour *= 255 / (white - black)
-            np.rint(np.fmin(np.fmax(colour, 0, colour), 255, colour), colour)  # NaN becomes 0.
-            pixels[rows, :, :colours] = 255 - colour if samples.white_is_zero else colour
+            colour *= peak / (white - black)
+            np.fmin(np.fmax(colour, 0, colour), peak, colour)  # NaN becomes 0.
+            if linear:
+                colour = peak * srgb_signal(linear.curve(colour / peak).clip(0, 1))
+            np.rint(colour, colour)
+            pixels[rows, :, :colours] = peak - colour if samples.white_is_zero else colour
     return pixels[..., 0] if pixels.shape[2] == 1 else pixels
 
 
-def _choose_range(samples: Samples, request: Request) -> tuple[Range, tuple[str, ...]]:
+def _choose_range(samples: Samples, request: Request, peak: int) -> tuple[Range, tuple[str, ...]]:
     """Return the samples that become black and white, and notices of what that loses."""
     if not samples.is_deep:
         return (0, samples.max_value), ()
     kind = samples.colour.dtype.kind
     name = "floating-point" if kind == "f" else f"{samples.max_value.bit_length()}-bit"
-    scaled = f"{name} samples were scaled to 8 bits"
-    hint = "`lossless` keeps them" if kind == "u" and samples.max_value < 65536 else ""
+    scaled = f"{name} samples were scaled to {peak.bit_length()} bits"
+    fits_16_bits = kind == "u" and samples.max_value < 65536
+    hint = "`keep_depth` keeps them deep" if peak == 255 else ""
+    hint += ", and `lossless` exact" if hint and fits_16_bits else ""
     given = _data_range(samples) if request.input_range == "auto" else request.input_range
     if isinstance(given, tuple):
         low, high = given
-        notices = [Loss(f"{scaled} from the range {given[0]:.8g}:{given[1]:.8g}", hint)]
+        notices: list[Loss] = [
+            Rescaled(f"{scaled} from the range {given[0]:.8g}:{given[1]:.8g}", hint)
+        ]
         if outside := sum(np.count_nonzero((v < low) | (v > high)) for v in _data(samples)):
             notices.append(Loss(f"that clipped {outside:,} of {samples.colour.size:,} samples"))
         return given, tuple(notices)
     black, white = _nominal_range(samples)
-    notices = [Loss(scaled, hint)]
+    if peak > 255:
+        return (black, white), () if fits_16_bits else (
+            Rescaled(f"{scaled} from the range {black:.8g}:{white:.8g}"),
+        )
+    notices = [Rescaled(scaled, hint)]
     low, high = _outlier_bounds(samples)
     if (high - low) * 255 < 3 * _FEW_VALUES * (white - black) or high == np.inf:
         low, high = _data_range(samples) or (black, white)

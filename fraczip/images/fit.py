@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fraczip.errors import FraczipError
-from fraczip.images.depth import rescale
+from fraczip.images.depth import in_8_bits
 from fraczip.images.fit_metadata import fit_metadata
 from fraczip.images.formats import Format
 from fraczip.images.notices import Loss, Notify
@@ -45,8 +45,12 @@ def fit_bands(picture: BandedPicture, target: Format, notify: Notify) -> BandedP
 def _fit_depth(picture: BandedPicture, target: Format, notify: Notify) -> BandedPicture:
     if picture.dtype == np.uint16 and not target.deep:
         notify(Loss(f"16-bit samples were scaled to 8 bits, as {target.name} is written with 8"))
-        bands = (rescale(strip, 65535, 255) for strip in in_strips(picture))
-        return picture._replace(dtype=np.dtype(np.uint8), bands=bands)
+        metadata = picture.metadata
+        bands = (in_8_bits(Picture(strip, metadata)).pixels for strip in in_strips(picture))
+        cut = in_8_bits(Picture(np.zeros((1, 1), np.uint16), metadata))
+        for notice in cut.notices:
+            notify(notice)
+        return picture._replace(dtype=np.dtype(np.uint8), metadata=cut.metadata, bands=bands)
     max_value = picture.metadata.max_value
     is_whole_bits = max_value & (max_value + 1) == 0
     is_held = target.max_values == "any" or (target.max_values == "whole bits" and is_whole_bits)

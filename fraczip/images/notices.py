@@ -25,6 +25,10 @@ class MetadataLoss(Loss):
     """A loss that leaves the picture whole, and so does not fail `--lossless` by itself."""
 
 
+class Rescaled(Loss):
+    """The samples were scaled to fewer bits or from another range. A PSNR is against those."""
+
+
 def dropped(what: str) -> Loss:
     return Loss(f"it holds {what}", "that was dropped")
 

@@ -3,11 +3,11 @@
 import functools
 import io
 import itertools
-import struct
 
 import numpy as np
 from PIL import Image, ImageCms
 
+from fraczip.format.colour_space import without_date
 from fraczip.images.notices import Loss
 from fraczip.images.picture import Picture, colour_channels, grey_to_rgb, is_grey, noted, strips
 
@@ -16,9 +16,7 @@ _MODES = {b"GRAY": "L", b"RGB ": "RGB", b"CMYK": "CMYK"}
 
 @functools.cache
 def srgb_profile() -> bytes:
-    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-    # Bytes 24 to 35 hold the time of creation, which would make every output different.
-    return profile[:24] + struct.pack(">6H", 2000, 1, 1, 0, 0, 0) + profile[36:]
+    return without_date(ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes())
 
 
 @functools.lru_cache(maxsize=8)
@@ -87,6 +85,10 @@ def apply_profile(pixels: np.ndarray, icc: bytes) -> np.ndarray:
         return pixels
     converted = pixels.copy()
     colour = colour_channels(converted)
+    if pixels.itemsize > 1:
+        for rows in strips(*pixels.shape[:2]):
+            colour[rows] = _deep_to_srgb(colour[rows], icc)
+        return converted
     if is_grey(pixels):
         ramp = Image.fromarray(np.arange(256, dtype=np.uint8)[None]).convert(mode)
         grey_values = np.asarray(transform.apply(ramp).convert("L"))[0]
@@ -96,3 +98,20 @@ def apply_profile(pixels: np.ndarray, icc: bytes) -> np.ndarray:
         else:
             colour[rows] = np.asarray(transform.apply(Image.fromarray(colour[rows])))
     return converted
+
+
+def _deep_to_srgb(colour: np.ndarray, icc: bytes) -> np.ndarray:
+    """Pillow has no deep RGB. Optimised, Little CMS would take linear light at too few points."""
+    from imagecodecs import CMS, cms_transform
+
+    is_grey_profile = mode_of(icc) == "L"
+    source = colour[..., 0] if is_grey_profile else grey_to_rgb(colour)
+    rgb = cms_transform(
+        np.ascontiguousarray(source),
+        icc,
+        srgb_profile(),
+        colorspace="gray" if is_grey_profile else "rgb",
+        outcolorspace="rgb",
+        flags=CMS.FLAGS.NOOPTIMIZE,
+    )
+    return rgb[..., 1:2] if is_grey(colour) else rgb

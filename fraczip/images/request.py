@@ -13,6 +13,7 @@ class Request(NamedTuple):
     keep_metadata: bool = False
     exact: bool = False  # The file's own samples are wanted, at their own depth.
     input_range: InputRange = None  # The deep samples that become black and white.
+    keep_depth: bool = False  # Deep samples become 16 bits, and not 8.
 
     def refuse_if_exact(self, reason: str) -> None:
         if self.exact:
