@@ -11,7 +11,10 @@ async function outcome([task, path, options]) {
   try {
     const result = await fraczip[task](readFileSync(path), options);
     if (task === "toBlob") {
-      return { type: result.type, file: Buffer.from(await result.arrayBuffer()).toString("base64") };
+      return {
+        type: result.type,
+        file: Buffer.from(await result.arrayBuffer()).toString("base64"),
+      };
     }
     if (task === "info") return result;
     const { width, height, channels, data } = result;

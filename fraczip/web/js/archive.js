@@ -20,7 +20,8 @@ const MEDIA_TYPES = new Map([
 export class Archive {
   /** Each payload has a `kind`, `fields` and `parts`. */
   constructor([header, ...segments]) {
-    if (header.kind !== HEADER) throw unsupported(`the file has a payload of the kind ${header.kind}`);
+    if (header.kind !== HEADER)
+      throw unsupported(`the file has a payload of the kind ${header.kind}`);
     const cursor = new Cursor(header.fields);
     const [flags, length, width, height, channels, depth, pages] = cursor.numbers(8);
     this.crc = cursor.checksum();
@@ -45,7 +46,9 @@ export class Archive {
     if (!type) throw unsupported(`the archive holds a .${this.suffix} file`);
     checkPixels(this.shape.width, this.shape.height, maxPixels);
     if (this.length > MAX_ORIGINAL_BYTES) {
-      throw new FraczipError(`the archived file is over the limit of ${MAX_ORIGINAL_BYTES >> 20} MiB`);
+      throw new FraczipError(
+        `the archived file is over the limit of ${MAX_ORIGINAL_BYTES >> 20} MiB`,
+      );
     }
     const pieces = [];
     let [lack, crc] = [this.length, 0];

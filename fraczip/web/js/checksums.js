@@ -27,7 +27,7 @@ const ADLER_RUN = 3800; // The sums of so many bytes stay below 2 ** 31.
 export function adler32(bytes) {
   let low = 1;
   let high = 0;
-  for (let at = 0; at < bytes.length; ) {
+  for (let at = 0; at < bytes.length;) {
     for (const end = Math.min(at + ADLER_RUN, bytes.length); at < end; at++) {
       low += bytes[at];
       high += low;

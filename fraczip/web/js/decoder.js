@@ -40,7 +40,9 @@ export function checkPixels(width, height, limit) {
   const padded = Math.max(width, TILE_ALIGNMENT) * Math.max(height, TILE_ALIGNMENT);
   if (width * height > limit || padded > Math.max(limit, FREE_PADDING)) {
     const pixels = `${limit.toLocaleString("en")} pixels`;
-    throw new FraczipError(`${width}x${height} is over the limit of ${pixels}; raise \`maxPixels\``);
+    throw new FraczipError(
+      `${width}x${height} is over the limit of ${pixels}; raise \`maxPixels\``,
+    );
   }
 }
 

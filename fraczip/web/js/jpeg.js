@@ -48,7 +48,16 @@ function restorePicture(kernels, tables, data, parts, maxLength, maxPixels) {
       blocks.view.fill(0);
       kernels.call("code_strip", arena, placed, words, readMode, coded, blocks);
     });
-    kernels.call("write_strip", rewound(writersArena), skeleton, header, words, top, blocks, output);
+    kernels.call(
+      "write_strip",
+      rewound(writersArena),
+      skeleton,
+      header,
+      words,
+      top,
+      blocks,
+      output,
+    );
   };
   kernels.withArena(FIRST_ARENA, (arena) => {
     for (const [index, stream] of streams.entries()) {

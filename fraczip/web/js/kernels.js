@@ -94,7 +94,7 @@ export class Kernels {
   /** Call `work` with an arena of this size, and with larger ones for as long as it is full. */
   withArena(size, work) {
     const { alignment } = REGISTRY.arena;
-    for (size = Math.max(size, alignment); size; ) {
+    for (size = Math.max(size, alignment); size;) {
       size = this.scoped(() => {
         const arena = this.zeros([size]);
         try {

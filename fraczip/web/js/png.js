@@ -112,7 +112,11 @@ async function xmpChunk(payload) {
 
 function resolutionChunk(payload) {
   const view = new DataView(payload.buffer, payload.byteOffset, payload.length);
-  const [unit, across, down] = [payload[0], view.getFloat32(1), view.getFloat32(payload.length - 4)];
+  const [unit, across, down] = [
+    payload[0],
+    view.getFloat32(1),
+    view.getFloat32(payload.length - 4),
+  ];
   if (![5, 9].includes(payload.length) || unit > 1 || !(across > 0 && down > 0)) {
     throw new RangeError();
   }

@@ -34,7 +34,8 @@ export async function answer({ task, file, options }, load) {
 }
 
 async function bytesOf(file) {
-  if (ArrayBuffer.isView(file)) return new Uint8Array(file.buffer, file.byteOffset, file.byteLength);
+  if (ArrayBuffer.isView(file))
+    return new Uint8Array(file.buffer, file.byteOffset, file.byteLength);
   if (file instanceof ArrayBuffer) return new Uint8Array(file);
   if (file instanceof Blob) return new Uint8Array(await file.arrayBuffer());
   throw new FraczipError(`expected the bytes of a .fzip file, not ${typeof file}`);

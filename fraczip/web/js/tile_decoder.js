@@ -22,7 +22,7 @@ export class TileDecoder {
     return this.#withArguments(stream, job, (common) => {
       const planes = kernels.take(this.#shape(count, job), globalThis[entry.planeType]);
       kernels.withArena(arenaSize(entry.decodeArena, job, job.height), (arena) => {
-        for (let rows = 0; rows < job.height; ) {
+        for (let rows = 0; rows < job.height;) {
           rows = kernels.call(entry.decode, rewound(arena), ...common, planes, rows);
         }
       });

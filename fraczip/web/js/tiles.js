@@ -44,7 +44,9 @@ export class Planes {
         const after = right ? right.start(plane, y) : 0;
         for (let x = 0; x < margin; x++) {
           samples[start - 1 - x] = left ? left.samples[before - x] : samples[start];
-          samples[start + width + x] = right ? right.samples[after + x] : samples[start + width - 1];
+          samples[start + width + x] = right
+            ? right.samples[after + x]
+            : samples[start + width - 1];
         }
       }
     }

@@ -31,6 +31,6 @@ async function filesOfEntry(entry) {
   if (entry.isFile) return [{ path: entry.fullPath.slice(1), file: await ask(entry, "file") }];
   const [reader, entries] = [entry.createReader(), []];
   // A reader gives a hundred entries at a time.
-  for (let batch; (batch = await ask(reader, "readEntries")).length; ) entries.push(...batch);
+  for (let batch; (batch = await ask(reader, "readEntries")).length;) entries.push(...batch);
   return (await Promise.all(entries.map(filesOfEntry))).flat();
 }
