@@ -113,6 +113,7 @@ def test_the_limit_on_pixels(node):
 @pytest.mark.parametrize("compress", [True, False])
 def test_png_files_hold_the_samples_and_the_metadata(node, compress):
     described = Metadata(gamma=(100_000).to_bytes(4), resolution=Resolution(300, 150), xmp=b"<x/>")
+    described = described._replace(mastering_display=bytes(range(24)), light_levels=bytes(range(8)))
     pictures = [photo(150, 170, channels) for channels in (1, 2, 3, 4)]
     pictures += [picture.astype(np.uint16) * 251 for picture in pictures]
     files = [exact(picture, **described._asdict()) for picture in pictures]

@@ -11,7 +11,7 @@ const MAX_METADATA_BYTES = 16 << 20;
 const INCHES_PER_METRE = 1 / 0.0254;
 const [ICC, SRGB, MAX_VALUE] = [1, 2, 9];
 
-// For each type in docs/spec/metadata.md: its name, PNG's chunk, and how to make that one's payload.
+// For types in docs/spec/metadata.md: the name, PNG's chunk, and how to make that one's payload.
 const PNG_CHUNKS = new Map([
   [ICC, ["ICC", "iCCP", profileChunk]],
   [SRGB, ["SRGB", "sRGB", () => [Uint8Array.of(0)]]],
@@ -21,6 +21,8 @@ const PNG_CHUNKS = new Map([
   [6, ["EXIF", "eXIf", async (payload) => [await expanded(payload)]]],
   [7, ["XMP", "iTXt", xmpChunk]],
   [8, ["RESOLUTION", "pHYs", resolutionChunk]],
+  [10, ["MASTERING_DISPLAY", "mDCV", ofLength(24)]],
+  [11, ["LIGHT_LEVELS", "cLLI", ofLength(8)]],
 ]);
 
 /** Return whether a page has metadata that `writePng` leaves out. */

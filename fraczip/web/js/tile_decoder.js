@@ -21,7 +21,7 @@ export class TileDecoder {
     const count = entry.planeCounts[job.colours > 1 ? 1 : 0];
     return this.#withArguments(stream, job, (common) => {
       const planes = kernels.take(this.#shape(count, job), globalThis[entry.planeType]);
-      kernels.withArena(arenaSize(entry.decodeArena, job, job.height), (arena) => {
+      kernels.withArena(this.#arenaSize(entry.decodeArena, job, job.height), (arena) => {
         for (let rows = 0; rows < job.height;) {
           rows = kernels.call(entry.decode, rewound(arena), ...common, planes, rows);
         }
@@ -39,7 +39,7 @@ export class TileDecoder {
         kernels.scoped(() => {
           const rows = Math.min(REGISTRY.band, job.height - top);
           const pixels = kernels.take([rows, job.width, (job.colours * job.depth) / 8]);
-          kernels.withArena(arenaSize(entry.finishArena, job, rows), (arena) => {
+          kernels.withArena(this.#arenaSize(entry.finishArena, job, rows), (arena) => {
             kernels.call(entry.finish, arena, ...common, planes, top, pixels);
           });
           const { buffer, length } = pixels.view;
@@ -48,6 +48,11 @@ export class TileDecoder {
         });
       }
     });
+  }
+
+  #arenaSize([fixed, perSample], { width, colours }, rows) {
+    const margins = 2 * this.entry.margin;
+    return fixed + perSample * (rows + margins) * (width + margins) * colours;
   }
 
   #shape(count, { height, width }) {
@@ -62,8 +67,4 @@ export class TileDecoder {
     );
     return kernels.scoped(() => work([numbers, kernels.putTables(tables), kernels.put(stream)]));
   }
-}
-
-function arenaSize([fixed, perSample], { width, colours }, rows) {
-  return fixed + perSample * rows * width * colours;
 }
