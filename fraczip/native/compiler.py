@@ -10,18 +10,24 @@ import pickle
 import traceback
 from typing import Any
 
-from fraczip.native import wasm_vectors
+from fraczip.native import wasm_lowering
 from fraczip.native.lowering import Lowering
 from fraczip.native.program import fingerprint, is_as_on_disk, reached
 from fraczip.native.subprocesses import answer_requests
-from fraczip.native.target import WEB
+from fraczip.native.target import WEB, Target
+from fraczip.native.variant import KnownField
 
 IDLE_SECONDS = 20  # After so long without a request, the process ends and frees its memory.
 
 # What a kernel may call outside itself: every Python process has these loaded.
 C_LIBRARY = {"memcpy", "memmove", "memset", "log", "log2", "log2f", "exp", "exp2", "pow"}
 
-_lowering = functools.cache(Lowering)
+
+@functools.cache
+def _lowering(target: Target, checked: bool, known: tuple[KnownField, ...]) -> Lowering:
+    if target == WEB:
+        wasm_lowering.install(known)
+    return Lowering(target, checked)
 
 
 def _refuse_foreign_symbols(module: Any) -> None:
@@ -33,15 +39,13 @@ def _refuse_foreign_symbols(module: Any) -> None:
 
 def answer(request: bytes) -> tuple[str, Any]:
     try:
-        module_name, name, expected, layouts, target, checked, form = pickle.loads(request)
+        module_name, name, expected, layouts, target, checked, known, form = pickle.loads(request)
         function = getattr(importlib.import_module(module_name), name).kernel_source
     except Exception:
         return "unavailable", None
     if fingerprint(function) != expected or not all(map(is_as_on_disk, reached(function))):
         return "unavailable", None  # The files changed after they were imported.
-    if target == WEB:
-        wasm_vectors.install()
-    lowering = _lowering(target, checked)
+    lowering = _lowering(target, checked, known)
     try:
         module, returns = lowering.module(function, layouts)
         _refuse_foreign_symbols(module)

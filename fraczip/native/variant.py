@@ -16,18 +16,28 @@ GENERATORS = ("arguments", "jit", "lowering", "structs", "vectors")
 _PRIMITIVE = re.compile(r"\n@(?:_literal_)?intrinsic\ndef (\w+)\(.*\n(?:\n*[ )].*\n)*\n")
 
 
+class KnownField(NamedTuple):
+    """A struct's field that has the same value at every call: an int, or a vector's length."""
+
+    struct: str
+    name: str
+    value: int
+
+
 class Variant(NamedTuple):
     function: Any  # A FunctionType, which mypy would take for a method here.
     layouts: tuple[Layout, ...]
     target: Target
     checked: bool = False  # Whether every index is checked.
+    known: tuple[KnownField, ...] = ()  # Only for the web.
 
     def key(self) -> str:
         """Return the name of its machine code, which is the same under any Python and Numba."""
         facts = repr((describe((tuple, self.layouts)), tuple(self.target), self.checked))
         generators = generators_digest({function.__name__ for function in reached(self.function)})
         if self.target == WEB:
-            facts += WEB_FEATURES + Path(__file__).with_name("wasm_vectors.py").read_text("utf-8")
+            lowering = Path(__file__).with_name("wasm_lowering.py").read_text("utf-8")
+            facts += repr((WEB_FEATURES, self.known, lowering))
         digest = hashlib.sha256(generators + fingerprint(self.function) + facts.encode())
         return f"{self.function.__name__}-{digest.hexdigest()[:32]}"
 

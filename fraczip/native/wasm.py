@@ -16,8 +16,6 @@ from pathlib import Path
 
 from fraczip.errors import FraczipError
 from fraczip.native import cache, prepare
-from fraczip.native.listing import Call
-from fraczip.native.target import WEB
 from fraczip.native.variant import Variant
 
 # What a module may import, all from JavaScript's `Math`. Code that an encoder shares names these.
@@ -28,18 +26,18 @@ _LINK_FLAGS = ["--no-entry", "--stack-first", "-z", f"stack-size={STACK_BYTES}",
 _LINK_FLAGS += ["--strip-all", "--compress-relocations", "--export=__heap_base"]
 
 
-def key(calls: Sequence[Call]) -> str:
+def key(variants: Sequence[Variant]) -> str:
     """Return the name of a module in the cache, or in a wheel."""
-    facts = ([Variant(*call, WEB).key() for call in calls], _LINK_FLAGS)
+    facts = ([variant.key() for variant in variants], _LINK_FLAGS)
     return f"web-{hashlib.sha256(repr(facts).encode()).hexdigest()[:32]}"
 
 
-def modules(groups: Sequence[Sequence[Call]]) -> list[bytes]:
+def modules(groups: Sequence[Sequence[Variant]]) -> list[bytes]:
     """Return a module for each group of kernels. Those that are at hand need no linker."""
-    if missing := [calls for calls in groups if cache.find(key(calls)) is None]:
+    if missing := [group for group in groups if cache.find(key(group)) is None]:
         find_linker()  # Without one, fail before the long wait.
-        prepare.compile_all([Variant(*call, WEB) for calls in missing for call in calls])
-    return [cache.fetch(key(calls), partial(_link, calls)) for calls in groups]
+        prepare.compile_all([variant for group in missing for variant in group])
+    return [cache.fetch(key(group), partial(_link, group)) for group in groups]
 
 
 def find_linker() -> list[str]:
@@ -53,17 +51,16 @@ def find_linker() -> list[str]:
     )
 
 
-def _link(calls: Sequence[Call]) -> bytes:
+def _link(variants: Sequence[Variant]) -> bytes:
     with tempfile.TemporaryDirectory() as name:
         folder, objects = Path(name), []
-        for call in calls:
-            variant = Variant(*call, WEB)
+        for variant in variants:
             saved = cache.find(variant.key())
             assert saved, "it has been compiled"
             objects.append(f"{variant.function.__name__}.o")
             (folder / objects[-1]).write_bytes(saved.partition(b"\n")[2])
         (folder / "imports").write_text("\n".join(IMPORTS))
-        exports = [f"--export={function.__name__}" for function, _ in calls]
+        exports = [f"--export={variant.function.__name__}" for variant in variants]
         files = ["--allow-undefined-file=imports", *objects, "-o", "module.wasm"]
         command = [*find_linker(), *_LINK_FLAGS, *exports, *files]
         try:

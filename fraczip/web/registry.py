@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fraczip.entropy.coder import READ
+from fraczip.entropy.coder import READ, Coder
 from fraczip.errors import UsageError
 from fraczip.format import alpha, tiles
 from fraczip.jpeg import markers, model, packing, restoring
@@ -19,13 +19,23 @@ from fraczip.methods.interface import TUNINGS, Record
 from fraczip.methods.tile_kernels import BAND, TileDecoder, TileJob
 from fraczip.native import arena, wasm
 from fraczip.native.arguments import flatten
-from fraczip.native.listing import Call
+from fraczip.native.target import WEB
+from fraczip.native.variant import KnownField, Variant
 from fraczip.tables import table
 
 FOLDER, JPEG = "decoders", "jpeg"
 JPEG_FRAME_FIELDS = ("LENGTH", "CODED_ROWS", "STRIP_ROWS", "ROW_BLOCKS", "WIDTH", "HEIGHT")
 BYTES = np.zeros(1, np.uint8)  # It stands for any such argument.
 PARAMETER_FIELDS = ("name", "low", "high", "only", "words")
+# The browser only reads, and only makes plain decodes. Knowing that saves a third of time and size.
+KNOWN = (
+    KnownField(Coder.__name__, "mode", READ),
+    KnownField(Coder.__name__, "context_costs", 0),
+    *(
+        KnownField(TileJob.__name__, name, TileJob._field_defaults[name])
+        for name in ("zoom", "iterations", "raw", "contexts")
+    ),
+)
 
 Files = dict[str, bytes]  # By their paths in the output folder.
 
@@ -45,7 +55,7 @@ def decoders(methods: Collection[str] | None = None) -> dict[str, TileDecoder]:
     return chosen | {"alpha": alpha.DECODER}
 
 
-def modules(methods: Collection[str] | None = None) -> dict[str, list[Call]]:
+def modules(methods: Collection[str] | None = None) -> dict[str, list[Variant]]:
     """Return the kernels of each module. Only the whole decoder restores packed JPEG files."""
     tile_modules = {name: _tile_calls(decoder) for name, decoder in decoders(methods).items()}
     return tile_modules | ({} if methods else {JPEG: _jpeg_calls()})
@@ -71,11 +81,11 @@ def build(methods: Collection[str] | None = None) -> Registry:
     return Registry(facts, files)
 
 
-def _call(kernel: Any, *examples: Any) -> Call:
-    return kernel.kernel_source, flatten(examples, [])[1]
+def _call(kernel: Any, *examples: Any) -> Variant:
+    return Variant(kernel.kernel_source, flatten(examples, [])[1], WEB, known=KNOWN)
 
 
-def _tile_calls(decoder: TileDecoder) -> list[Call]:
+def _tile_calls(decoder: TileDecoder) -> list[Variant]:
     job = TileJob(1, 1, 1, 8, 0)
     common = BYTES, job, decoder.tables(0), BYTES, decoder.new_planes(job)
     return [
@@ -84,7 +94,7 @@ def _tile_calls(decoder: TileDecoder) -> list[Call]:
     ]
 
 
-def _jpeg_calls() -> list[Call]:
+def _jpeg_calls() -> list[Variant]:
     words, blocks = np.zeros(1, np.int64), np.zeros((1, 64), np.int16)
     return [
         _call(restoring.open_picture, BYTES, BYTES, BYTES, 0, words),

@@ -1,6 +1,7 @@
-"""Primitives for which LLVM does not find WebAssembly's instructions by itself.
+"""What the process that compiles for the web does differently.
 
-The process that compiles for the web puts them in the place of those in `vectors.py`.
+It replaces the primitives for which LLVM does not find WebAssembly's instructions by itself. And it
+takes some fields of structs as constants, so that what a page can never need is left out.
 """
 
 from typing import Any
@@ -8,16 +9,37 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.imputils import lower_getattr
 from numba.extending import intrinsic
 
-from fraczip.native import vectors
+from fraczip.native import structs, vectors
+from fraczip.native.variant import KnownField
 from fraczip.native.vectors import I32, I64, Emitter, Vector, _typed
 
 BYTES = 16  # In one register.
 
 
-def install() -> None:
+def install(known: tuple[KnownField, ...]) -> None:
     vectors.bitmask, vectors.dot_pairs = bitmask, dot_pairs
+    for name in {field.name for field in known}:
+        _fix_field(name, {field.struct: field.value for field in known if field.name == name})
+
+
+def _fix_field(name: str, values: dict[str, int]) -> None:
+    """`values` are by the name of the struct. Others may have a field of the same name."""
+
+    @lower_getattr(structs.Struct, name)
+    def load(context: Any, builder: Any, struct: structs.Struct, words: Any) -> Any:
+        layout, offset = struct.fields[name]
+        loaded = structs._load(context, builder, words, layout, offset)
+        if struct.title not in values:
+            return loaded
+        value = I64(values[struct.title])
+        if layout == "int":
+            return value
+        array = context.make_array(structs.numba_type(layout))(context, builder, loaded)
+        array.nitems, array.shape = value, cgutils.pack_array(builder, [value])
+        return array._getvalue()
 
 
 @intrinsic
