@@ -19,7 +19,7 @@ from fraczip.files.conversion import Progress
 from fraczip.files.encoding import encode_pages, make_encoding
 from fraczip.format import container
 from fraczip.format.limits import MAX_PIXELS, padded_pixels
-from fraczip.format.metadata import Metadata, from_chunks
+from fraczip.format.metadata import Chunk, Metadata, from_chunks
 from fraczip.format.page import Page
 from fraczip.images.picture import Picture
 
@@ -28,6 +28,8 @@ __all__: list[str] = []
 _FORMAT = "FZIP"
 _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 _DEEP_GREY = "I;16"  # This is Pillow's only mode of 16 bits, and is little-endian.
+_GREY_MODES = {"uint8": "L", "uint16": _DEEP_GREY, "int32": "I", "float32": "F"}
+_PIXEL_TYPES = ("uint8", "uint16")
 _PNG_UNIT = 100_000  # gAMA and cHRM hold their numbers times this.
 
 
@@ -64,28 +66,55 @@ class _ImageFile(ImageFile.ImageFile):
 
     def _show(self, number: int) -> None:
         with _as_file_error():
-            if self._archive:  # Only its original tells its metadata, so it is decoded at once.
-                Image._decompression_bomb_check(self._archive.shape[:2])
-                with packed.open_original(self._file, self._archive, None) as pages:
-                    pixels, metadata, notices = pages.read_page(number)
+            page = None if self._archive else self._file.page(number)
+            if (
+                page
+                and page.dtype in _PIXEL_TYPES
+                and page.channels <= 4
+                and Chunk.BANDS not in page.chunks
+            ):
+                width, height, channels, dtype = page.width, page.height, page.channels, page.dtype
+                metadata, decode = from_chunks(page.chunks), partial(_decode, page)
+            else:  # Only its samples tell its mode, or its metadata, so it is decoded at once.
+                pixels, metadata, notices = _in_a_mode(self._read(number, page))
                 api.warn_of(notices)
                 height, width, channels = (*pixels.shape, 1)[:3]
-                depth, decode = 8 * pixels.itemsize, lambda: pixels
-            else:
-                page = self._file.page(number)
-                width, height, channels, depth = page.width, page.height, page.channels, page.depth
-                metadata, decode = from_chunks(page.chunks), partial(_decode, page)
+                dtype, decode = pixels.dtype.name, partial(pixels.view)
         self.info = _to_info(metadata, 1 if channels < 3 else 3)
         self._number, self._size = number, (width, height)
-        self._mode = _DEEP_GREY if (depth, channels) == (16, 1) else _MODES[channels]
+        self._mode = _GREY_MODES[dtype] if channels == 1 else _MODES[channels]
         self.tile = [ImageFile._Tile(_FORMAT, (0, 0, *self.size), 0, (decode,))]
+
+    def _read(self, number: int, page: Page | None) -> Picture:
+        if page:
+            Image._decompression_bomb_check((page.width, page.height * page.weight))
+            return Picture(_decode(page), from_chunks(page.chunks))
+        assert self._archive
+        Image._decompression_bomb_check(self._archive.shape[:2])
+        with packed.open_original(self._file, self._archive, None) as pages:
+            return pages.read_page(number)
+
+
+def _in_a_mode(picture: Picture) -> Picture:
+    """Pillow has 32-bit modes for one band alone."""
+    from fraczip.images.own_samples import as_pixels
+
+    pixels = picture.pixels
+    wider = {"int8": "int32", "int16": "int32", "float16": "float32"}.get(
+        pixels.dtype.name, pixels.dtype.name
+    )
+    if pixels.ndim == 2 and wider in _GREY_MODES and not picture.metadata.bands:
+        return picture._replace(pixels=pixels.astype(wider, copy=False))
+    return as_pixels(picture)
 
 
 def _decode(page: Page) -> Any:
     from fraczip.codec import decoder
 
     # Image.open has applied Pillow's limit, which is the one that its callers set.
-    return decoder.decode_page(page, Viewing(max_pixels=padded_pixels(page.width, page.height)))
+    return decoder.decode_page(
+        page, Viewing(max_pixels=page.weight * padded_pixels(page.width, page.height))
+    )
 
 
 class _Decoder(ImageFile.PyDecoder):
@@ -97,14 +126,14 @@ class _Decoder(ImageFile.PyDecoder):
         with _as_file_error():
             pixels = self.args[0]()
         if self.mode == _DEEP_GREY:
-            pixels = pixels.astype("<u2", copy=False).view("u1")
+            pixels = pixels.astype("<u2", copy=False)
         elif pixels.itemsize == 2:
             message = (
                 "Pillow has no such mode of 16 bits, so it gets 8; fraczip.decode gives all 16"
             )
             warnings.warn(message, stacklevel=1)
             pixels = rescale(pixels, 65535, 255)
-        self.set_as_raw(pixels.reshape(-1).data)
+        self.set_as_raw(pixels.reshape(-1).view("u1").data)
         return -1, 0
 
 

@@ -21,6 +21,7 @@ from fraczip.format.limits import MAX_PIXELS
 from fraczip.images.depth import depth_notice, in_8_bits
 from fraczip.images.formats import HEAD_BYTES, identify
 from fraczip.images.notices import Loss
+from fraczip.images.own_samples import in_colours
 from fraczip.images.picture import Picture, noted
 from fraczip.images.request import Request
 
@@ -39,11 +40,20 @@ class Input:
         self.size = os.path.getsize(name) if self._data is None else len(self._data)
         self._pages, self._noticed = self._open(exact=depth == "exact"), set[str]()
         self._exact_pages: Pages | None = None
+        self._own_pages: Pages | None = None
         self.page_count, self.is_animation = self._pages.page_count, self._pages.is_animation
         self.first = self._read(0)
 
     def page(self, number: int) -> Picture:
         return self._read(number) if number else self.first
+
+    def own_samples(self, number: int) -> tuple[object, ...] | None:
+        """Return what two pages share only if they are the same, or None if it cannot be read."""
+        with contextlib.suppress(FraczipError):
+            self._own_pages = self._own_pages or self._open(exact=True, any_samples=True)
+            samples = in_colours(self._own_pages.read_page(number)).pixels
+            return samples.dtype, samples.shape, samples.tobytes()
+        return None
 
     def count_text(self) -> str:
         return terminal.count_text(self.page_count, "frame" if self.is_animation else "page")
@@ -53,11 +63,11 @@ class Input:
             self._noticed.add(notice)
             terminal.notice(self.name, notice)
 
-    def _open(self, exact: bool) -> Pages:
+    def _open(self, exact: bool, any_samples: bool = False) -> Pages:
         stream: BinaryIO = io.BytesIO(self._data or b"")
         if self._data is None:
             stream = self._stack.enter_context(paths.open_input(self.name))
-        request = Request(self._max_pixels or MAX_PIXELS, False, exact, None)
+        request = Request(self._max_pixels or MAX_PIXELS, False, exact, any_samples=any_samples)
         return self._stack.enter_context(open_pages(stream, request, self._max_pixels))
 
     def _read(self, number: int) -> Picture:
@@ -104,13 +114,12 @@ class Measured(NamedTuple):
     is_identical: bool  # Every page has the original's samples, and all of those could be read.
 
 
-def measure(original: Input, candidate: Input, may_drop_frames: bool = False) -> Measured:
-    """Measure every page. With `may_drop_frames`, a still may stand for an animation."""
+def measure(original: Input, candidate: Input, may_drop_pages: bool = False) -> Measured:
+    """Measure every page. With `may_drop_pages`, only the first of files that differ in theirs."""
     count = candidate.page_count
     if count != original.page_count:
         lacks = f"it has {candidate.count_text()}, and the original has {original.count_text()}"
-        has_animation = original.is_animation or candidate.is_animation
-        if not (may_drop_frames and has_animation and 1 in (count, original.page_count)):
+        if not may_drop_pages:
             raise FraczipError(lacks)
         candidate.note(f"{lacks}; only the first is measured")
         count = 1
@@ -125,7 +134,10 @@ def measure(original: Input, candidate: Input, may_drop_frames: bool = False) ->
             candidate.note("its alpha is not the original's; only colour is measured")
         if page.pixels.itemsize < reference.pixels.itemsize:
             candidate.note("it has 8 bits of the original's 16; a dim picture scores high even so")
-        identical = identical and is_identical(reference, page) and not _has_loss(reference)
+        identical = identical and is_identical(reference, page)
+        if identical and _has_loss(reference):  # Such as floats, which are measured in 8 bits.
+            own = original.own_samples(number)
+            identical = own is not None and own == candidate.own_samples(number)
     return Measured(over_pages(scores), identical)
 
 

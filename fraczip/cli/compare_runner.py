@@ -138,7 +138,7 @@ def _measure(original: Input, names: Sequence[str], max_pixels: int | None) -> I
     for name in names:
         try:
             with open_input(name, max_pixels, "full") as candidate:
-                figures = measure(original, candidate, may_drop_frames=True).score
+                figures = measure(original, candidate, may_drop_pages=True).score
             yield Entry(name, figures, candidate.first)
         except Exception as error:
             yield Entry(name, error=terminal.Failure.of(error).cause)

@@ -16,7 +16,7 @@ from fraczip.format.layering import Palette
 from fraczip.format.metadata import Chunk, from_chunks
 from fraczip.format.page import Page
 
-_SAMPLE_CHUNKS = (Chunk.MAX_VALUE,)
+_SAMPLE_CHUNKS = Chunk.PALETTE, Chunk.MAX_VALUE, Chunk.BANDS
 
 
 def encode(
@@ -28,11 +28,11 @@ def encode(
 ) -> tuple[bytes, str, float]:
     """Return the file, its method and its PSNR. With a palette, the samples are its indices."""
     metadata = from_chunks({kind: chunks[kind] for kind in _SAMPLE_CHUNKS if kind in chunks})
-    if palette := getattr(metadata, "palette", None):
+    if palette := metadata.palette:
         is_index = samples.dtype == np.uint8 and samples.shape[2] == 1
         if not is_index or samples.max() >= len(palette.colours):
             raise UsageError("with a palette, pixels must be its indices, as uint8 of shape (h, w)")
-    chunks = {kind: data for kind, data in chunks.items() if kind != 30}
+    chunks = {kind: data for kind, data in chunks.items() if kind != Chunk.PALETTE}
 
     def encode_plain(pixels: np.ndarray, is_trial: bool) -> Page:
         how, coder = (options._replace(effort=1), on_trial) if is_trial else (options, in_full)
@@ -42,9 +42,7 @@ def encode(
     bound = int(options.target.value) if options.target.kind == "max_error" else 0
     if not bound or palette:  # An index that moves is another colour altogether.
         return *file_of(samples), math.inf
-    rounded = error_bound.rounded(
-        samples, bound, metadata.max_value, bool(getattr(metadata, "bands", None))
-    )
+    rounded = error_bound.rounded(samples, bound, metadata.max_value, bool(metadata.bands))
     files = [(*file_of(rounded), error_bound.psnr(samples, rounded))]
     if content.is_drawn(samples):  # A mask or a drawing may gain nothing by the error.
         files.insert(0, (*file_of(samples), math.inf))

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO, cast
 
-from fraczip.codec.options import LOSSLESS, make_options
+from fraczip.codec.options import make_options
 from fraczip.codec.viewing import Viewing, pixel_limit
 from fraczip.errors import FileError, FraczipError, UsageError
 from fraczip.files import paths
@@ -32,7 +32,11 @@ Path = str | os.PathLike[str]
 
 def _names_of(*functions: Any) -> set[str]:
     parameters = (p for f in functions for p in inspect.signature(f).parameters.values())
-    return {p.name for p in parameters if p.kind != p.VAR_KEYWORD} - {"measure", "asked_suffix"}
+    return {p.name for p in parameters if p.kind != p.VAR_KEYWORD} - {
+        "measure",
+        "asked_suffix",
+        "indices",
+    }
 
 
 CODING_OPTIONS = _names_of(make_options)
@@ -83,7 +87,7 @@ def read_pages(
     from fraczip.images.request import Request
 
     name, max_pixels = _name(source), pixel_limit(max_pixels)
-    request = Request(max_pixels or MAX_PIXELS, bool(keep_metadata), exact=True)
+    request = Request(max_pixels or MAX_PIXELS, bool(keep_metadata), exact=True, any_samples=True)
     budget = PixelBudget(max_pixels)
     with (
         _naming(name),
@@ -102,7 +106,7 @@ def write_pages(target: Path, pages: Iterable[Any], options: dict[str, Any]) -> 
         raise UsageError("`pages` must be a list or an iterator; for a stack, give list(array)")
     name, encoding = _name(target), make_encoding(**options)
     paths.check_folder(name)
-    readers = (partial(_picture, page, encoding.options.target == LOSSLESS) for page in pages)
+    readers = (partial(_picture, page, encoding.options.target.keeps_samples) for page in pages)
     with Output(name) as output:
         known = list(readers) if isinstance(pages, Sequence) else readers
         converted = encode_pages(encoding, known, cast(BinaryIO, output), Progress())
@@ -110,14 +114,18 @@ def write_pages(target: Path, pages: Iterable[Any], options: dict[str, Any]) -> 
     return {"output": name} | _plain(converted.record | {"notices": list(converted.notices)})
 
 
-def _picture(page: Any, may_be_deep: bool) -> Picture:
+def _picture(page: Any, keeps_samples: bool) -> Picture:
     from fraczip.codec.encoder import checked_pixels
     from fraczip.images.picture import Picture
 
     has_metadata = isinstance(page, tuple) and len(page) == 2 and isinstance(page[1], Mapping)
     pixels, metadata = (page[0], from_mapping(page[1])) if has_metadata else (page, Metadata())
+    if metadata.palette and not keeps_samples:
+        from fraczip.images.own_samples import in_colours
+
+        pixels, metadata, _ = in_colours(Picture(checked_pixels(pixels, False)[..., 0], metadata))
     # Pages are coded while the next are asked for, and the caller may fill one array with them all.
-    return Picture(checked_pixels(pixels, may_be_deep).copy(), metadata)
+    return Picture(checked_pixels(pixels, keeps_samples).copy(), metadata)
 
 
 def warn_of(notices: Iterable[str]) -> None:

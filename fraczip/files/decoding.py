@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fraczip.images.picture import BandedPicture, Picture
 
 DEFAULT_SUFFIX = "png"
+SMALL_PAGE = 1 << 21  # Pixels. Such a page has too few tiles to keep the threads busy.
 
 
 class Decoding(NamedTuple):
@@ -176,7 +177,8 @@ def _write(
     from fraczip.images.write import write_pages
     from fraczip.native.threads import ordered_map
 
-    viewing, by_tile = decoding.viewing, progress if len(numbers) == 1 else None
+    viewing = decoding.viewing._replace(indices=True)
+    by_tile = progress if len(numbers) == 1 else None
 
     notices: dict[str, None] = {}  # A set that keeps its order.
 
@@ -184,10 +186,11 @@ def _write(
         page = file.page(number)
         metadata = reading.metadata_of(page, viewing, notices.setdefault)
         bands = decoder.decode_bands(page, viewing, by_tile, salvage.tiles_of(number))
-        if page.tile_count == 1 and viewing.scale <= 1:
-            bands = iter(list(bands))  # A small page is decoded ahead, beside the others.
+        if page.width * page.height * page.weight <= SMALL_PAGE and viewing.scale <= 1:
+            bands = iter(list(bands))  # It is decoded ahead, beside the others.
         shape = decoder.decoded_shape(page, viewing)
-        return BandedPicture(shape, np.dtype(page.dtype), metadata, bands)
+        dtype = np.dtype(np.uint8 if metadata.palette else page.dtype)
+        return BandedPicture(shape, dtype, metadata, bands)
 
     def pages() -> Iterator[BandedPicture]:
         for done, page in enumerate(ordered_map(banded, numbers)):

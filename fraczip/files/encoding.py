@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
-from fraczip.codec.options import LOSSLESS, Options, Target, make_options, whole_or_none
+from fraczip.codec.options import Options, Target, make_options, whole_or_none
 from fraczip.codec.viewing import pixel_limit, shrunk_size
 from fraczip.errors import FraczipError, TargetError, UsageError
 from fraczip.files.conversion import Converted, Progress, refuse_losses
@@ -53,9 +53,9 @@ def make_encoding(
     if archive:
         _check_archive(coding | {"input_range": input_range, "page": page, "max_side": max_side})
     options = make_options(**coding)
-    if input_range is not None and options.target == LOSSLESS:
+    if input_range is not None and options.target.keeps_samples:
         raise UsageError(
-            "`input_range` cuts samples to 8 bits, and `lossless` keeps them; give one"
+            f"`input_range` cuts samples to 8 bits, and `{options.target.kind}` keeps them"
         )
     return Encoding(
         options,
@@ -65,7 +65,7 @@ def make_encoding(
         whole_or_none("page", page, 0),
         whole_or_none("max_side", max_side, 1),
         pixel_limit(max_pixels),
-        bool(strict) or options.target == LOSSLESS,
+        bool(strict) or options.target.keeps_samples,
         not strict,
         measure,
     )
@@ -108,8 +108,9 @@ def encode_stream(
     request = Request(
         encoding.max_pixels or limits.MAX_PIXELS,
         encoding.keep_metadata,
-        encoding.options.target == LOSSLESS,
+        encoding.options.target.keeps_samples,
         encoding.input_range,
+        any_samples=encoding.options.target.keeps_samples,
     )
     with open_image(source, request) as image:
         if encoding.page is not None:
@@ -177,17 +178,17 @@ def _prepared(picture: Picture, encoding: Encoding, budget: limits.PixelBudget) 
     if encoding.spares_metadata:
         notices = (str(it) if isinstance(it, MetadataLoss) else it for it in picture.notices)
         picture = picture._replace(notices=tuple(notices))
-    height, width = picture.pixels.shape[:2]
-    budget.spend(width, height)
+    height, width, channels = (*picture.pixels.shape, 1)[:3]
+    budget.spend(width, height, limits.weight(channels, picture.pixels.itemsize))
     size = shrunk_size(width, height, encoding.max_side)
     if size == (width, height):
         return picture
     from fraczip.files.resampling import shrunk
     from fraczip.images.picture import noted
 
-    if encoding.options.target == LOSSLESS:
+    if encoding.options.target.keeps_samples:
         picture = noted(
-            picture, f"it was shrunk from {width}x{height}, and only that is kept exact"
+            picture, f"it was shrunk from {width}x{height}, and the target holds for that"
         )
     return shrunk(picture, *size)
 

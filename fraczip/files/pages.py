@@ -26,6 +26,7 @@ def open_at_best(stream: BinaryIO, max_pixels: int | None) -> Iterator[Pages]:
 
     From the first page that cannot be read exactly, it is read at 8 bits, with notices.
     """
+    from fraczip.images.own_samples import in_colours
     from fraczip.images.read import open_image
     from fraczip.images.request import Request
 
@@ -33,7 +34,7 @@ def open_at_best(stream: BinaryIO, max_pixels: int | None) -> Iterator[Pages]:
 
         def opened(exact: bool) -> ImageFile:
             stream.seek(0)
-            request = Request(max_pixels or limits.MAX_PIXELS, keep_metadata=True, exact=exact)
+            request = Request(max_pixels or limits.MAX_PIXELS, True, exact, any_samples=exact)
             return stack.enter_context(open_image(stream, request))
 
         try:
@@ -45,7 +46,7 @@ def open_at_best(stream: BinaryIO, max_pixels: int | None) -> Iterator[Pages]:
             nonlocal image, is_exact
             if is_exact:
                 with contextlib.suppress(FraczipError):
-                    return image.read_page(number)
+                    return in_colours(image.read_page(number))
                 image, is_exact = opened(exact=False), False
             return image.read_page(number)
 

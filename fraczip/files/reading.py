@@ -104,12 +104,19 @@ def check_work(file: container.File, numbers: Iterable[int], viewing: Viewing) -
     for number in numbers:
         page = file.page(number)
         decoder.decoded_shape(page, viewing)
-        budget.spend(*scaled_size(page.width, page.height, max(viewing.scale, 1)))
+        budget.spend(*scaled_size(page.width, page.height, max(viewing.scale, 1)), page.weight)
 
 
 def metadata_of(page: Page, viewing: Viewing, notify: Notify = lambda notice: None) -> Metadata:
     """Return the metadata of a page as it is decoded."""
-    return _viewed_metadata(from_chunks(page.chunks), page.width, page.height, viewing, notify)
+    from fraczip.codec import decoder
+
+    metadata = from_chunks(page.chunks).without("palette")
+    if decoder.gives_indices(page, viewing):
+        from fraczip.codec.layers import palette_of
+
+        metadata = metadata._replace(palette=palette_of(page))
+    return _viewed_metadata(metadata, page.width, page.height, viewing, notify)
 
 
 def _viewed_metadata(
@@ -162,9 +169,15 @@ def picture_of(page: Page, viewing: Viewing, lost: set[int] | None = None) -> Pi
 
 @contextlib.contextmanager
 def open_pages(stream: BinaryIO, request: Request, max_pixels: int | None) -> Iterator[Pages]:
-    """Open a .fzip file or an image. Only `max_pixels` bears on the former."""
+    """Open a .fzip file or an image. Of the request, only `any_samples` bears on the former."""
     from fraczip.images.formats import identify
+    from fraczip.images.own_samples import as_pixels
     from fraczip.images.read import open_image
+
+    def as_requested(pages: Pages) -> Pages:
+        if request.any_samples:
+            return pages
+        return pages._replace(read_page=lambda number: as_pixels(pages.read_page(number)))
 
     head = stream.read(HEAD_BYTES)
     if not (is_fzip(head) or identify(head)):
@@ -172,16 +185,14 @@ def open_pages(stream: BinaryIO, request: Request, max_pixels: int | None) -> It
         stream.seek(len(head))
     with spool.seekable_input(stream, head) as stream:
         stream.seek(0)
-        file, viewing = (
-            container.File(stream) if is_fzip(head) else None,
-            Viewing(max_pixels=max_pixels),
-        )
+        file = container.File(stream) if is_fzip(head) else None
         if file and (header := header_of(file)):
             with packed.open_original(file, header, max_pixels) as pages:
-                yield pages
+                yield as_requested(pages)
         elif file:
+            viewing = Viewing(max_pixels=max_pixels, indices=request.any_samples)
             check_work(file, range(file.page_count), viewing)
-            yield Pages(file.page_count, lambda number: picture_of(file.page(number), viewing))
+            yield as_requested(Pages(file.page_count, lambda n: picture_of(file.page(n), viewing)))
         else:
             with open_image(stream, request) as image:
                 limits.check_page_count(image.page_count)

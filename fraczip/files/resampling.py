@@ -5,6 +5,7 @@ import numpy as np
 from fraczip.format.metadata import Metadata
 from fraczip.images import exif, georeferencing, resolution
 from fraczip.images.formats.tiff import stacks
+from fraczip.images.own_samples import in_colours
 from fraczip.images.picture import Picture
 
 Size = tuple[int, int]  # Width and height.
@@ -38,6 +39,7 @@ def reframed(
 def shrunk(picture: Picture, width: int, height: int) -> Picture:
     from fraczip.codec.scaling import rescale
 
+    picture = in_colours(picture)
     before = picture.pixels
     pixels = rescale(np.atleast_3d(before), width, height, add_detail=False)
     factors = width / before.shape[1], height / before.shape[0]

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from fraczip.errors import FormatError, FraczipError, UsageError
+from fraczip.format.layering import MAX_PALETTE, Palette
 
 # The largest profile that a JPEG can carry is just under this; printers' profiles reach 3 MB.
 MAX_BYTES = 16 << 20
@@ -38,6 +39,8 @@ class Chunk(enum.IntEnum):
     PHOTOSHOP = 18
     EXTENDED_XMP = 19
     BLOCKS = 20
+    PALETTE = 30  # It only tells the encoder; a file has a palette in its page's layering.
+    BANDS = 31
 
 
 class Resolution(NamedTuple):
@@ -74,6 +77,20 @@ class Block(NamedTuple):
     data: bytes
 
 
+class Bands(NamedTuple):
+    """What the channels mean, in TIFF's codes, where that does not follow from their number."""
+
+    photometric: int  # 0 and 1 are grey, with white and with black at 0. 2 is RGB.
+    extras: tuple[
+        int, ...
+    ] = ()  # For each further band: 0 is data, 1 premultiplied alpha, 2 alpha.
+    planar: bool = False  # Whether the source had one band after the other.
+
+    @property
+    def colours(self) -> int:
+        return 3 if self.photometric == 2 else 1
+
+
 class Metadata(NamedTuple):
     """What describes a picture's pixels. Empty bytes mean that a part is absent."""
 
@@ -97,6 +114,8 @@ class Metadata(NamedTuple):
     photoshop: bytes = b""  # Image resources, each of which starts with "8BIM".
     extended_xmp: bytes = b""  # The second packet of a JPEG, whose XMP overflowed its segment.
     blocks: tuple[Block, ...] = ()
+    palette: Palette | None = None  # With it, the pixels are its indices.
+    bands: Bands | None = None
 
     def colour(self) -> Metadata:
         """Return the colour description alone."""
@@ -230,6 +249,29 @@ def _unpack_blocks(payload: bytes) -> tuple[Block, ...]:
     return blocks
 
 
+def _pack_palette(palette: Palette) -> bytes:
+    [channels] = {len(colour) for colour in palette.colours}
+    values = (value.to_bytes(palette.depth // 8) for colour in palette.colours for value in colour)
+    return bytes([channels, palette.depth]) + b"".join(values)
+
+
+def _unpack_palette(payload: bytes) -> Palette:
+    channels, depth = struct.unpack_from("2B", payload)
+    if not (0 < channels <= 4 and depth in (8, 16)):
+        raise ValueError("not a palette")
+    colours = tuple(struct.iter_unpack(f">{channels}{'B' if depth == 8 else 'H'}", payload[2:]))
+    if not 0 < len(colours) <= MAX_PALETTE:
+        raise ValueError("too few or too many")
+    return Palette(colours, depth)
+
+
+def _unpack_bands(payload: bytes) -> Bands:
+    photometric, planar, *extras = payload
+    if max(payload) > 2 or planar > 1:
+        raise ValueError("an unknown code")
+    return Bands(photometric, tuple(extras), bool(planar))
+
+
 _CODINGS = {
     **dict.fromkeys(LENGTHS, _Coding()),
     **dict.fromkeys(
@@ -245,6 +287,8 @@ _CODINGS = {
         lambda data: Stack(data[_STACK_HEADER.size :], *_STACK_HEADER.unpack_from(data)),
         is_deflated=True,
     ),
+    "palette": _Coding(_pack_palette, _unpack_palette),
+    "bands": _Coding(lambda it: bytes([it.photometric, it.planar, *it.extras]), _unpack_bands),
     "comments": _Coding(_pack_list, _unpack_list, is_deflated=True),
     "blocks": _Coding(
         lambda blocks: _pack_list(kind.encode() + b"\0" + data for kind, data in blocks),
@@ -256,6 +300,8 @@ _TYPES: dict[str, Callable[[Any], Any]] = {
     "resolution": lambda part: Resolution(*part),
     "scale": Scale._make,
     "stack": lambda part: Stack(*part),
+    "palette": lambda part: Palette(*part),
+    "bands": lambda part: Bands(*part),
     "comments": tuple,
     "blocks": lambda blocks: tuple(map(Block._make, blocks)),
 }

@@ -8,6 +8,7 @@ from PIL import Image
 from fraczip.format.metadata import Metadata
 from fraczip.images import depth
 from fraczip.images.notices import Loss
+from fraczip.images.own_samples import indexed
 from fraczip.images.picture import Picture, from_strips
 from fraczip.images.request import Request
 
@@ -29,7 +30,20 @@ def to_picture(image: Image.Image, metadata: Metadata, request: Request) -> Pict
     if image.mode in ("La", "RGBa"):
         samples = depth.Samples.of(_gather(image))._replace(premultiplied=True)
         return depth.to_picture(samples, metadata, request)
+    if request.any_samples and image.mode == "P":
+        return to_indices(image, metadata)
     return Picture(to_pixels(image), metadata)
+
+
+def to_indices(image: Image.Image, metadata: Metadata) -> Picture:
+    """Return the indices of an image of mode P, with its palette as `to_pixels` would show it."""
+    indices = _gather(image)
+    count = max(len(image.getpalette() or []) // 3, int(indices.max()) + 1)
+    entries = image.crop((0, 0, count, 1))  # It keeps the palette and its transparency.
+    entries.frombytes(bytes(range(count)))
+    picture = indexed(indices, Picture(to_pixels(entries), metadata))
+    assert picture
+    return picture
 
 
 def to_pixels(image: Image.Image) -> np.ndarray:

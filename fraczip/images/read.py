@@ -6,12 +6,12 @@ from typing import BinaryIO
 
 from fraczip.errors import FraczipError
 from fraczip.format.container import MAGIC, MAX_PIXELS
-from fraczip.images import keeping, spool
+from fraczip.images import keeping, own_samples, spool
 from fraczip.images.formats import HEAD_BYTES, READABLE, identify, is_camera_raw, module_of
 from fraczip.images.formats.interface import Reader
 from fraczip.images.formats.through_pillow import lift_pixel_limit
 from fraczip.images.notices import FIRST_ONLY, Loss, MetadataLoss
-from fraczip.images.picture import Picture
+from fraczip.images.picture import Picture, is_picture
 from fraczip.images.request import InputRange, Request
 
 _CAMERA_RAW = "it is a camera RAW file, which fraczip cannot store; develop it to TIFF or PNG first"
@@ -51,7 +51,13 @@ class ImageFile:
         if picture.metadata.icc:
             from fraczip.images.profiles import settle_profile
 
-            picture = settle_profile(picture, request.exact)
+            if picture.metadata.palette:
+                table = own_samples.table_of(picture.metadata)._replace(notices=picture.notices)
+                picture = (
+                    own_samples.indexed(picture.pixels, settle_profile(table, True)) or picture
+                )
+            elif is_picture(picture.pixels) and not picture.metadata.bands:
+                picture = settle_profile(picture, request.exact)
         notices = (*picture.notices, *notices)
         losses = (notice for notice in notices if isinstance(notice, Loss))
         if causes := [loss.cause for loss in losses if not isinstance(loss, MetadataLoss)]:

@@ -14,6 +14,8 @@ class Request(NamedTuple):
     exact: bool = False  # The file's own samples are wanted, at their own depth.
     input_range: InputRange = None  # The deep samples that become black and white.
     keep_depth: bool = False  # Deep samples become 16 bits, and not 8.
+    # With `exact`, also a palette's indices, any sample type and further bands; see `own_samples`.
+    any_samples: bool = False
 
     def refuse_if_exact(self, reason: str) -> None:
         if self.exact:

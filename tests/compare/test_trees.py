@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 from support.cli import photo, run, save, succeed
 
@@ -77,7 +78,18 @@ def test_every_page_counts():
 def test_other_pages_fail(pages, cause):
     save_pages("in/deep/b.tif", pages)
     assert cause in errors("in", "out")["in/deep/b.tif"]
-    assert cause in errors("in/deep/b.tif", "out/deep/b.fzip")["in/deep/b.tif"]
+    single = run("compare", "in/deep/b.tif", "out/deep/b.fzip")
+    assert cause in single.err and single.status == (len(pages) == 3)  # Or the first is measured.
+
+
+def test_floats_are_the_same_only_bit_for_bit():
+    floats = photo(1).astype(np.float32) / 7
+    tifffile.imwrite("in/deep/b.tif", floats)
+    succeed("encode", "in/deep/b.tif", "-o", "out/deep/b.fzip", "--lossless")
+    assert errors("in", "out", "--lossless") == {}
+    floats[3, 3] = np.nextafter(floats[3, 3], np.float32(0))
+    tifffile.imwrite("in/deep/b.tif", floats)
+    assert [*errors("in", "out", "--lossless")] == ["in/deep/b.tif"]
 
 
 def test_a_still_stands_for_an_animation_only_as_a_candidate():

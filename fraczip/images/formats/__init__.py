@@ -30,6 +30,8 @@ class Format(NamedTuple):
 
     alpha: bool = False
     deep: bool = False  # It holds 16-bit samples.
+    any_samples: bool = False  # It holds every sample type, and any number of bands.
+    palettes: tuple[tuple[str, int], ...] = ()  # The channels and bits of those that it keeps.
     grey_only: bool = False
     palette_size: int = 0  # Unless 0, it has so many colours, and one of them may be transparent.
     # Which largest sample values it can state, other than 255 and 65535.
@@ -72,10 +74,12 @@ def _four_letters(family: str, structural: str) -> str:
     return rf"{family} (?!{structural})[ -\[\]-~]{{4}}"
 
 
+_RGB_PALETTE = (("RGB", 8),)
 _PNG = _with_metadata(
     "PNG", "PNG", "mastering_display", "light_levels", "significant_bits", "comments", "iptc",
     "photoshop", alpha=True, deep=True, grey_profile=True, any_colour=True,
     resolution="whole pixels a metre", blocks=r"PNG (?:[a-z][A-Za-z]{2}[a-z]|tIME|sCAL|bKGD)",
+    palettes=(("RGB", 8), ("RGBA", 8)),
 )  # fmt: skip
 _JPEG = _with_metadata(
     "JPEG", "JPEG", "extended_xmp", "comments", "iptc", "photoshop", max_side=65500,
@@ -92,15 +96,17 @@ _AVIF = _with_metadata(
 _TIFF = _with_metadata(
     "TIFF", "TIFF", "no_data", "scale", "stack", "iptc", "photoshop", holds_pages=True, alpha=True,
     deep=True, grey_profile=True, blocks=r"TIFF \d{1,5}",
+    any_samples=True, palettes=(("RGB", 8), ("RGB", 16)),
 )  # fmt: skip
 _JXL = _with_metadata(
     "JXL", "JPEGXL", max_side=2**30, takes_quality=True, alpha=True, deep=True, grey_profile=True,
     max_values="whole bits", cicp_primaries=(1, 9, 12), cicp_transfers=(1, 8, 13, 16, 17, 18),
     blocks=_four_letters("JPEG XL", "JXL |ftyp|jxl.|jbrd|jhgm|Exif"),
 )  # fmt: skip
-_BMP = Format("BMP", "BMP", resolution="whole pixels a metre")
+_BMP = Format("BMP", "BMP", palettes=_RGB_PALETTE, resolution="whole pixels a metre")
 _GIF = Format(
-    "GIF", "GIF", max_side=65535, palette_size=256, holds=("comments", "xmp"),
+    "GIF", "GIF", max_side=65535, palette_size=256, palettes=_RGB_PALETTE,
+    holds=("comments", "xmp"),
     blocks=r"GIF extension (?!(?:1|249|254)$)(?:1?\d?\d|2[0-4]\d|25[0-5])",
 )  # fmt: skip
 _PPM = Format("PPM", "PPM", deep=True, max_values="any", holds=("comments",))

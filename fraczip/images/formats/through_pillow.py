@@ -21,6 +21,7 @@ from fraczip.images.formats.interface import (
     with_resolution_in_exif,
 )
 from fraczip.images.notices import FIRST_ONLY, missing_pages
+from fraczip.images.own_samples import rgba_of
 from fraczip.images.picture import BandedPicture, Picture, is_grey, joined
 from fraczip.images.request import Request, Stored
 
@@ -166,6 +167,9 @@ def encode(
     picture, file = joined(page), io.BytesIO()
     with named_errors(output.format):
         arguments, image = settings(picture, output), to_image(picture.pixels)
+        if palette := picture.metadata.palette:
+            image.putpalette(rgba_of(palette).tobytes())
+            arguments["optimize"] = False  # Pillow would renumber the entries.
         del picture  # Pillow may have its own copy now, and the file may be as large again.
         image.save(file, output.format.pillow_name, **arguments)
     return file.getbuffer()

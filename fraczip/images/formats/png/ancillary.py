@@ -5,10 +5,12 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
+from fraczip.format.layering import Palette
 from fraczip.format.metadata import LENGTHS, MAX_BYTES, Block, Metadata
 from fraczip.images import exif, photoshop, resolution
 from fraczip.images.formats.interface import Output
 from fraczip.images.keeping import no_place
+from fraczip.images.own_samples import rgba_of
 from fraczip.images.picture import Picture
 
 _VERBATIM = {
@@ -172,7 +174,7 @@ def chunks_of(metadata: Metadata, header: bytes, output: Output) -> Iterator[tup
         kind = block.kind[-4:].encode()
         if kind != b"bKGD":
             yield kind, block.data
-        elif background := _background(block.data, header):
+        elif background := _background(block.data, header, metadata.palette):
             yield kind, background
         else:
             output.notify(no_place(["a background colour that its pixels cannot have"], "PNG"))
@@ -188,10 +190,13 @@ def _significant_bits(metadata: Metadata, header: bytes) -> bytes:
     return bytes(min(max(n, 1), depth) for n in channels + [alpha] * bool(colour_type & 4))
 
 
-def _background(rgb: bytes, header: bytes) -> bytes:
+def _background(rgb: bytes, header: bytes, palette: Palette | None) -> bytes:
     """Return bKGD for three samples of 16 bits, or nothing if it cannot state them."""
     depth, colour_type = header[8:10]
     values = [int.from_bytes(rgb[at : at + 2]) >> (16 - depth) for at in (0, 2, 4)]
-    if colour_type == _PALETTE or (not colour_type & 2 and len(set(values)) > 1):
+    if palette:
+        colours = rgba_of(palette)[:, :3].tolist()
+        return bytes([colours.index(values)]) if values in colours else b""
+    if not colour_type & 2 and len(set(values)) > 1:
         return b""
     return b"".join(value.to_bytes(2) for value in values[: 3 if colour_type & 2 else 1])

@@ -7,7 +7,7 @@ import io
 import itertools
 import struct
 import zlib
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -53,18 +53,29 @@ class _Reader(Reader):
     def read(self, index: int) -> Stored:
         notices: list[str] = []
         first = self._frames[0]
-        if not self.is_animation and (first.width, first.height) == (self._width, self._height):
-            values = self._decode(first, notices)
+        is_still = not self.is_animation and (first.width, first.height) == (
+            self._width,
+            self._height,
+        )
+        metadata, key = self._ancillary.metadata(), self._ancillary.key
+        if is_still and self._request.any_samples and self._header[9] == _PALETTE:
+            from fraczip.images.modes import to_indices
+
+            picture = to_indices(_load(self._bare_file(first, notices), key), metadata)
         else:
-            if index < self._canvas.frames_drawn:
-                self._canvas = Canvas(self._width, self._height)
-            for frame in self._frames[self._canvas.frames_drawn : index + 1]:
-                values = self._canvas.draw(frame, self._decode(frame, notices))
-        picture = to_picture(Samples.of(values), self._ancillary.metadata(), self._request)
+            values = self._decode(first, notices) if is_still else self._draw(index, notices)
+            picture = to_picture(Samples.of(values), metadata, self._request)
         picture = self._ancillary.fitted_to(picture, self._header, self._palette[8:-4])
         notices = [*picture.notices, *notices, *self._notices]
         picture = picture._replace(notices=tuple(dict.fromkeys(notices)))
         return Stored(picture, left_out=tuple(self._ancillary.left_out))
+
+    def _draw(self, index: int, notices: list[str]) -> np.ndarray:
+        if index < self._canvas.frames_drawn:
+            self._canvas = Canvas(self._width, self._height)
+        for frame in self._frames[self._canvas.frames_drawn : index + 1]:
+            values = self._canvas.draw(frame, self._decode(frame, notices))
+        return values
 
     def _read_chunks(self) -> None:
         """Read all but the pixels."""
@@ -121,7 +132,12 @@ class _Reader(Reader):
         self._frames = frames or [Frame(self._image_offset, b"IDAT", self._width, self._height)]
 
     def _decode(self, frame: Frame, notices: list[str]) -> np.ndarray:
-        """Make a PNG file of this frame alone, and decode it."""
+        return _decode_file(
+            self._bare_file(frame, notices), self._ancillary.key, *self._header[8:10]
+        )
+
+    def _bare_file(self, frame: Frame, notices: list[str]) -> io.BytesIO:
+        """Make a PNG file of this frame alone."""
         bare = io.BytesIO()
         header = struct.pack(">II", frame.width, frame.height) + self._header[8:]
         bare.write(SIGNATURE + chunk(b"IHDR", header) + self._palette)
@@ -134,7 +150,8 @@ class _Reader(Reader):
                 if not _copy_as_idat(self._stream, bare, kind, length):
                     notices.append(_BAD_PIXELS)
         bare.write(chunk(b"IEND", b""))
-        return _decode_file(bare, self._ancillary.key, bits=header[8], colour_type=header[9])
+        bare.seek(0)
+        return bare
 
 
 def _damage_notice(kind: bytes, is_wanted: bool) -> str:
@@ -173,27 +190,29 @@ def _copy_as_idat(stream: BinaryIO, bare: BinaryIO, kind: bytes, length: int) ->
 
 def _decode_file(bare: io.BytesIO, key: bytes | None, bits: int, colour_type: int) -> np.ndarray:
     """Decode the file and close it, so that its memory is free before the pixels are copied."""
-    bare.seek(0)
     if bits == 16:  # Pillow would keep only the high bytes.
         import imagecodecs
 
         values = imagecodecs.png_decode(bare.getvalue())
         bare.close()
     else:
-        from PIL.PngImagePlugin import PngImageFile
-
         from fraczip.images.modes import to_pixels
 
-        image = PngImageFile(bare)
-        if key and colour_type == _PALETTE:
-            image.info["transparency"] = key[:256]
-        image.load()
-        bare.close()
-        values = to_pixels(image)
-        del image
+        values = to_pixels(_load(bare, key))
     if key and (colour_type, len(key)) in ((_GREY, 2), (_RGB, 6)):
         values = _with_key(values, np.frombuffer(key, ">u2"), bits)
     return values
+
+
+def _load(bare: io.BytesIO, key: bytes | None) -> Any:
+    from PIL.PngImagePlugin import PngImageFile
+
+    image = PngImageFile(bare)
+    if key and image.mode == "P":
+        image.info["transparency"] = key[:256]
+    image.load()
+    bare.close()
+    return image
 
 
 def _with_key(values: np.ndarray, key: np.ndarray, bits: int) -> np.ndarray:

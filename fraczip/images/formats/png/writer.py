@@ -15,10 +15,12 @@ import numpy as np
 from fraczip.images.formats.interface import Output, named_errors, with_resolution_in_exif
 from fraczip.images.formats.png.ancillary import chunks_of
 from fraczip.images.formats.png.chunks import SIGNATURE, chunk
+from fraczip.images.own_samples import rgba_of
 from fraczip.images.picture import BandedPicture, in_strips
 from fraczip.native import threads
 
 _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # By the number of channels.
+_INDEXED = 3
 _PAETH = 4
 _PROBED_SHARE = 32  # One row in so many is deflated both ways.
 _QUICK, _THOROUGH = 4, 6  # Levels of zlib. The second is slow on photographs.
@@ -33,9 +35,14 @@ _ZLIB_HEADER, _LAST_BLOCK = b"\x78\x9c", b"\x03\0"
 def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> None:
     page = next(pages)
     (height, width), bits = page.shape[:2], 8 * np.dtype(page.dtype).itemsize
-    header = struct.pack(">IIBB3x", width, height, bits, _COLOUR_TYPES[page.channels])
+    palette = page.metadata.palette
+    header = struct.pack(
+        ">IIBB3x", width, height, bits, _INDEXED if palette else _COLOUR_TYPES[page.channels]
+    )
     with named_errors(output.format):
         ancillary = list(chunks_of(with_resolution_in_exif(page.metadata), header, output))
+    if palette:
+        ancillary = _with_palette(ancillary, rgba_of(palette))
     file.write(SIGNATURE + chunk(b"IHDR", header))
     for kind, payload in ancillary:
         file.write(chunk(kind, payload))
@@ -45,6 +52,15 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
         file.write(chunk(b"IDAT", start + deflated))
         start = b""
     file.write(chunk(b"IDAT", _LAST_BLOCK + checksum.to_bytes(4)) + chunk(b"IEND", b""))
+
+
+def _with_palette(
+    chunks: list[tuple[bytes, bytes]], entries: np.ndarray
+) -> list[tuple[bytes, bytes]]:
+    """Only the background must follow the palette, and the colour description must precede it."""
+    own = [(b"PLTE", entries[:, :3].tobytes())]
+    own += [(b"tRNS", entries[:, 3].tobytes())] if entries.shape[1] == 4 else []
+    return sorted([*chunks, *own], key=lambda it: it[0] == b"bKGD")
 
 
 def _strips_with_row_above(page: BandedPicture) -> Iterator[np.ndarray]:

@@ -114,7 +114,8 @@ def fitted_to_samples(picture: Picture, page: Any, request: Request) -> Picture:
     """Drop and name what speaks of the values of samples, if those are no longer the file's."""
     metadata = picture.metadata
     is_same_depth = page.bitspersample == 8 * picture.pixels.itemsize
-    if is_same_depth and page.photometric in (_BLACK_IS_ZERO, _RGB):
+    is_own = metadata.palette or metadata.bands
+    if is_own or (is_same_depth and page.photometric in (_BLACK_IS_ZERO, _RGB)):
         return picture
     stale = [block for block in metadata.blocks if int(block.kind[5:]) in _SAMPLE_RANGE]
     names = [block.kind for block in stale if request.keep_metadata]

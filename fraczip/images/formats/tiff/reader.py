@@ -10,7 +10,8 @@ from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from fraczip.format.container import check_pixels
-from fraczip.format.metadata import Metadata
+from fraczip.format.layering import MAX_BANDS, SAMPLE_TYPES
+from fraczip.format.metadata import Bands, Metadata
 from fraczip.images import xmp
 from fraczip.images.depth import Samples, depth_notice, to_picture
 from fraczip.images.formats.interface import Reader
@@ -19,7 +20,8 @@ from fraczip.images.formats.tiff.pages import PageIndex, TiffPage
 from fraczip.images.formats.tiff.unpack import Unpacker
 from fraczip.images.modes import print_notice, print_to_rgb
 from fraczip.images.notices import dropped, further_bands, missing_pages
-from fraczip.images.picture import Picture, from_strips, noted
+from fraczip.images.own_samples import bands_of, indexed
+from fraczip.images.picture import Picture, from_strips, is_picture, noted
 from fraczip.images.request import Request, Stored
 
 _COLOURS = {
@@ -107,8 +109,11 @@ def _read_page(
     colours = _COLOURS.get(photometric, 0)
     if not 0 < colours <= page.samplesperpixel or page.tags.valueof(_INK_SET, 1) != 1:
         raise ValueError("its channels are not grey, RGB, CMYK or Lab")
-    samples = _split(unpacker.samples(page, plane), colours, page)
+    values = unpacker.samples(page, plane)
+    samples = _split(values, colours, page)
     bands = page.samplesperpixel - colours - (samples.alpha is not None)
+    if request.any_samples and (own := _own_samples(values, samples, photometric, page, metadata)):
+        return own
     if photometric == PHOTOMETRIC.PALETTE:
         samples = _through_palette(samples, page.colormap)
     if mode:
@@ -117,6 +122,28 @@ def _read_page(
         samples = samples._replace(white_is_zero=photometric == PHOTOMETRIC.MINISWHITE)
         picture = to_picture(samples, metadata, request)
     return noted(picture, further_bands(bands)) if bands else picture
+
+
+def _own_samples(
+    values: np.ndarray, samples: Samples, photometric: int, page: TiffPage, metadata: Metadata
+) -> Picture | None:
+    """Return indices or samples as they are, unless plain pixels hold them or nothing does."""
+    if photometric == PHOTOMETRIC.PALETTE and values.shape[2] == 1 and page.bitspersample <= 8:
+        entries = np.arange(1 << page.bitspersample)[None, :, None]
+        table = _through_palette(samples._replace(colour=entries), page.colormap)
+        return indexed(values[..., 0], to_picture(table, metadata, Request(0, exact=True)))
+    colours, channels = samples.colour.shape[2], values.shape[2]
+    is_plain = is_picture(values) and samples.whole is not None and not samples.premultiplied
+    can_be_kept = values.dtype.name in SAMPLE_TYPES and page.bitspersample == 8 * values.itemsize
+    if is_plain or not can_be_kept or photometric > PHOTOMETRIC.RGB or channels > MAX_BANDS:
+        return None
+    extras = (*[0] * channels, *(min(int(meaning), 2) for meaning in page.extrasamples))
+    is_planar = page.planarconfig == 2 and channels > 1
+    bands = Bands(int(photometric), extras[len(extras) - channels + colours :], is_planar)
+    values = values[..., 0] if channels == 1 else values
+    return Picture(
+        values, metadata._replace(bands=None if bands == bands_of(values, metadata) else bands)
+    )
 
 
 def _needs_libtiff_colours(page: TiffPage) -> bool:

@@ -1,4 +1,4 @@
-"""Write uncompressed TIFF of 8 or 16 bits, with one strip to a page.
+"""Write uncompressed TIFF of any sample type, with one strip to a plane.
 
 Pillow has no 16-bit colour, and tifffile cannot write EXIF's directories, so neither is used.
 
@@ -18,32 +18,36 @@ from fraczip.images import spool, tags
 from fraczip.images.formats.interface import Output, named_errors
 from fraczip.images.formats.tiff import stacks
 from fraczip.images.formats.tiff.metadata import tags_of
-from fraczip.images.picture import BandedPicture, in_strips
+from fraczip.images.own_samples import bands_of, rgba_of
+from fraczip.images.picture import BandedPicture, in_strips, joined
 from fraczip.images.tags import LONG, LONG8, SHORT, Directory, numbers
 
 _HEADER_BYTES = 16  # BigTIFF's. A classic header is padded to this.
 _CLASSIC_BYTES = 2**32 - 1
 _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC, _STRIP_OFFSETS = 256, 257, 258, 259, 262, 273
 _CHANNELS, _ROWS_PER_STRIP, _STRIP_BYTES, _PLANAR, _EXTRA_SAMPLES = 277, 278, 279, 284, 338
-_BLACK_IS_ZERO, _RGB, _UNASSOCIATED_ALPHA = 1, 2, 2
+_COLOUR_MAP, _SAMPLE_FORMAT = 320, 339
+_PALETTE, _SAMPLE_FORMATS = 3, {"i": 2, "f": 3}
 
 
 class _Page(NamedTuple):
     directory: Directory
     strip_offset: int
-    strip_bytes: int
+    strip_bytes: int  # Of all its planes, each of which is a strip.
+    planes: int
 
     def pack(self, offset: int, big: bool, is_last: bool = True) -> bytes:
-        kind = LONG8 if big else LONG
+        kind, each = LONG8 if big else LONG, self.strip_bytes // self.planes
+        offsets = (self.strip_offset + plane * each for plane in range(self.planes))
         strip: Directory = {
-            _STRIP_OFFSETS: numbers(kind, self.strip_offset),
-            _STRIP_BYTES: numbers(kind, self.strip_bytes),
+            _STRIP_OFFSETS: numbers(kind, *offsets),
+            _STRIP_BYTES: numbers(kind, *[each] * self.planes),
         }
         return tags.pack(self.directory | strip, offset, big, is_last)
 
     def classic_bytes(self) -> int:
         """Return the size of its directory in a classic TIFF."""
-        return len(_Page(self.directory, 0, 0).pack(0, big=False))
+        return len(_Page(self.directory, 0, 0, self.planes).pack(0, big=False))
 
 
 def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> None:
@@ -55,7 +59,7 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
 
 
 def _write_single_page(file: BinaryIO, picture: BandedPicture, output: Output) -> None:
-    page = _Page(_directory(picture, output, 0), 0, _strip_bytes(picture))
+    page = _Page(_directory(picture, output, 0), 0, _strip_bytes(picture), _planes(picture))
     big = _HEADER_BYTES + page.classic_bytes() + page.strip_bytes > _CLASSIC_BYTES
     page = page._replace(strip_offset=_HEADER_BYTES + len(page.pack(_HEADER_BYTES, big)))
     file.write(_header(_HEADER_BYTES, big) + page.pack(_HEADER_BYTES, big))
@@ -86,11 +90,11 @@ def _write_pages(file: BinaryIO, pictures: Iterator[BandedPicture], output: Outp
     classic_bytes = 0
     for number, picture in enumerate(pictures):
         directory = _directory(picture, output, number)
-        classic_bytes += _Page(directory, 0, 0).classic_bytes()
+        classic_bytes += _Page(directory, 0, 0, _planes(picture)).classic_bytes()
         if not stacks.is_imagej(picture.metadata):  # ImageJ expects no gaps between the planes.
             without_long_values(directory)
             append(b"")
-        pages.append(_Page(directory, offset, _strip_bytes(picture)))
+        pages.append(_Page(directory, offset, _strip_bytes(picture), _planes(picture)))
         _write_pixels(file, picture)
         offset += pages[-1].strip_bytes
     append(b"")
@@ -112,8 +116,13 @@ def _strip_bytes(picture: BandedPicture) -> int:
     return math.prod(picture.shape) * np.dtype(picture.dtype).itemsize
 
 
+def _planes(picture: BandedPicture) -> int:
+    return picture.channels if bands_of(picture, picture.metadata).planar else 1
+
+
 def _write_pixels(file: BinaryIO, picture: BandedPicture) -> None:
-    for strip in in_strips(picture):
+    is_planar = _planes(picture) > 1
+    for strip in np.moveaxis(joined(picture).pixels, 2, 0) if is_planar else in_strips(picture):
         file.write(np.ascontiguousarray(strip, strip.dtype.newbyteorder("<")).data.cast("B"))
 
 
@@ -121,15 +130,22 @@ def _directory(picture: BandedPicture, output: Output, number: int) -> Directory
     (height, width), channels = picture.shape[:2], picture.channels
     with named_errors(output.format):
         directory = tags_of(picture, output, number)
-    if channels in (2, 4):
-        directory[_EXTRA_SAMPLES] = numbers(SHORT, _UNASSOCIATED_ALPHA)
+    bands, palette = bands_of(picture, picture.metadata), picture.metadata.palette
+    if bands.extras:
+        directory[_EXTRA_SAMPLES] = numbers(SHORT, *bands.extras)
+    if sample_format := _SAMPLE_FORMATS.get(np.dtype(picture.dtype).kind):
+        directory[_SAMPLE_FORMAT] = numbers(SHORT, *[sample_format] * channels)
+    if palette:
+        entries = rgba_of(palette).astype(int) * (65535 // ((1 << palette.depth) - 1))
+        entries = np.pad(entries, ((0, 256 - len(entries)), (0, 0)))
+        directory[_COLOUR_MAP] = numbers(SHORT, *entries.T.ravel().tolist())
     return directory | {
         _WIDTH: numbers(LONG, width),
         _HEIGHT: numbers(LONG, height),
         _BITS: numbers(SHORT, *[8 * np.dtype(picture.dtype).itemsize] * channels),
         _COMPRESSION: numbers(SHORT, 1),
-        _PHOTOMETRIC: numbers(SHORT, _BLACK_IS_ZERO if channels < 3 else _RGB),
+        _PHOTOMETRIC: numbers(SHORT, _PALETTE if palette else bands.photometric),
         _CHANNELS: numbers(SHORT, channels),
         _ROWS_PER_STRIP: numbers(LONG, height),
-        _PLANAR: numbers(SHORT, 1),
+        _PLANAR: numbers(SHORT, 2 if _planes(picture) > 1 else 1),
     }
