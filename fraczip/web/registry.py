@@ -13,6 +13,7 @@ import numpy as np
 from fraczip.entropy.coder import READ, Coder
 from fraczip.errors import UsageError
 from fraczip.format import alpha, tiles
+from fraczip.format.layering import SAMPLE_TYPES
 from fraczip.jpeg import markers, model, packing, restoring
 from fraczip.methods import METHODS, Method
 from fraczip.methods.interface import TUNINGS, Record
@@ -75,6 +76,7 @@ def build(methods: Collection[str] | None = None) -> Registry:
         },
         "jpeg": {"file": paths[JPEG], **_jpeg_facts(files)} if JPEG in paths else None,
         "job": {name: TileJob._field_defaults.get(name) for name in TileJob._fields},
+        "sampleTypes": SAMPLE_TYPES,
         "band": BAND,
         "arena": {"alignment": arena.ALIGNMENT, "fullStatus": arena.FULL_STATUS},
     }

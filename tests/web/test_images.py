@@ -39,7 +39,7 @@ def visit(site, tmp_path):
 
 
 def write(path, pixels, metadata=(), **options):
-    data = fraczip.encode(pixels, effort=1, **{"method": "predictive"} | options)
+    data = fraczip.encode(pixels, effort=1, **options)
     path.write_bytes(with_metadata(data, **dict(metadata)))
 
 

@@ -11,15 +11,18 @@ from support.cli import ROOT, read, swapped_profile
 from support.pictures import encode_tiled, photo, with_metadata, with_streams
 
 import fraczip
+from fraczip.codec import layer_choice, words
 from fraczip.format import container, metadata
+from fraczip.format.layering import Coding, Layering, Palette
 from fraczip.format.metadata import Metadata, Resolution
+from fraczip.format.page import Page
 from fraczip.web import registry
 
 pytestmark = pytest.mark.slow
 
 GOLDEN = ROOT / "tests" / "golden"
 INDEX = json.loads((GOLDEN / "index.json").read_text())
-IN_THE_BROWSER = ("predictive",)
+IN_THE_BROWSER = ("hybrid", "predictive")
 
 
 def expected(data, **options):
@@ -84,6 +87,42 @@ def test_pages_and_the_metadata_that_they_share(node):
     assert [facts[key] for key in ("pages", "width", "channels", "depth")] == [3, 9, 4, 16]
     [result] = node("toBlob", [data], page=2)
     assert read(base64.b64decode(result["file"])).metadata.icc == swapped_profile()
+
+
+def test_layered_pages_that_are_pictures(node):
+    def layered(samples, palette=None):
+        def plain(layer, is_trial):
+            return container.read(exact(layer))
+
+        page = layer_choice.encode(np.atleast_3d(samples), palette, plain, may_choose=True)
+        assert page.layering
+        return container.write(page)
+
+    labels = photo(60, 70).repeat(5, 0).repeat(4, 1)
+    colours = np.random.default_rng(0).integers(0, 4, (256, 4)) * 85  # Many have the same luma.
+    files = [layered(photo(60, 50, 4).repeat(3, 0).repeat(2, 1)[:-1])]
+    files += [layered(labels.astype(np.uint16) * 199), layered(labels[:, :-1] // 9 * 9)]
+    for channels, depth in ((1, 8), (3, 8), (4, 8), (3, 16)):
+        entries = colours[:, :channels] * (200 if depth == 16 else 1)
+        files.append(layered(photo(30, 40), Palette(tuple(map(tuple, entries.tolist())), depth)))
+    mask = container.read(exact(np.dstack([photo(9, 9), photo(9, 9) % 3, photo(9, 9)])))
+    table = words.write_table(np.arange(7, 60000, 99, np.uint16)[None])
+    files.append(
+        container.write(
+            Page.of_layers(
+                9, 9, 1, Layering("uint16", Coding.VALUES, (8, 8), table=table), [mask], []
+            )
+        )
+    )
+    assert all(map(expected, files))
+    assert_agrees(node, files)
+
+
+def test_samples_that_are_no_picture_are_named(node):
+    arrays = np.float32(photo(9, 9)), np.int16(photo(9, 9)), photo(9, 9, 3).repeat(2, 2)
+    files = [fraczip.encode(samples, lossless=True, effort=1) for samples in arrays]
+    for result, cause in zip(node("decode", files), ("float32", "int16", "6 bands"), strict=True):
+        assert cause in result["error"]
 
 
 def test_any_cut_or_changed_byte_is_refused(node):

@@ -4,15 +4,16 @@ import { crc32 } from "./checksums.js";
 import { CRC_BYTES, Cursor } from "./cursor.js";
 import { BAD_CHECKSUM, BAD_HEADER, CUT_HEADER, FormatError } from "./errors.js";
 import { FraczipError, unsupported } from "./errors.js";
+import { readLayeredPage } from "./layers.js";
 import { readPage, readSinglePage } from "./page.js";
 
 const MAGIC = new TextEncoder().encode("FZIP");
 const VERSION = 3;
-const [PAGE, METADATA, PAYLOAD] = [1, 2, 3];
+const [PAGE, METADATA, PAYLOAD, LAYERED_PAGE, LAYER] = [1, 2, 3, 4, 5];
 const FIRST_OPTIONAL_KIND = 16;
 const [IS_LAST, HAS_PARTS] = [1, 2];
 const MAX_PAGES = 65535;
-const MAX_ITEMS = 4 * MAX_PAGES;
+const MAX_ITEMS = 16 * MAX_PAGES;
 
 /** A file whose checksums have been checked. */
 export class Container {
@@ -54,13 +55,17 @@ export class Container {
 
   #readItems(cursor) {
     let lastMetadata;
+    let lastLayers;
     for (let count = 0; count < MAX_ITEMS; count++) {
       const item = readItem(cursor, count ? cursor.position : 0);
-      if (item.kind === PAGE) {
-        const metadata = lastMetadata;
-        if (this.#pages.push(() => readPage(item, metadata)) > MAX_PAGES) {
+      if (item.kind === PAGE || item.kind === LAYERED_PAGE) {
+        const [metadata, layers] = [lastMetadata, (lastLayers = [])];
+        const read = item.kind === PAGE ? readPage : readLayeredPage;
+        if (this.#pages.push(() => read(item, metadata, layers)) > MAX_PAGES) {
           throw new FraczipError(`it has more than ${MAX_PAGES} pages, which is the limit`);
         }
+      } else if (item.kind === LAYER && lastLayers) {
+        lastLayers.push(item);
       } else if (item.kind === METADATA) {
         lastMetadata = item;
       } else if (item.kind === PAYLOAD) {

@@ -1,7 +1,7 @@
 // A page's streams to its samples. The kernels decode and finish each tile; this joins the tiles.
 
 import { DAMAGED_BODY, FormatError, FraczipError, unsupported } from "./errors.js";
-import { MASK } from "./page.js";
+import { MASK, samplesOf } from "./page.js";
 import { REGISTRY } from "./registry.js";
 import { TileDecoder } from "./tile_decoder.js";
 import { TILE_ALIGNMENT, tileRows } from "./tiles.js";
@@ -21,7 +21,7 @@ export async function decodePage(page, maxPixels, load) {
     page.hasAlpha && TileDecoder.load(REGISTRY.decoders.alpha, 0, load),
   ]);
 
-  const data = new (page.depth === 8 ? Uint8Array : Uint16Array)(width * height * channels);
+  const data = samplesOf(page.depth, width * height * channels);
   const picture = { width, height, channels, data };
   decodeTiles(page, rows, colours, picture, 0, ({ index }) => [decoder, page.colourStreams[index]]);
   if (page.hasAlpha) {

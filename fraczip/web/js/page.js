@@ -5,12 +5,16 @@ import { BAD_HEADER, FormatError, unsupported } from "./errors.js";
 import { REGISTRY } from "./registry.js";
 import { TILE_ALIGNMENT, tilesAlong } from "./tiles.js";
 
-const DEPTHS = [8, 16]; // By the number of the sample type.
+export const DEPTHS = [8, 16]; // By the number of the sample type.
 export const [MASK, BY_TILE] = [0, 1]; // The codings of alpha.
 const FIRST_REQUIRED_CHUNK = 64;
 const MAX_TILE_SIDE = 4096;
 const [INTEGER, WORD, LIST] = [0, 1, 2]; // A parameter's forms. The fourth is thousandths.
 const MAX_LIST = 32;
+
+export function samplesOf(depth, count) {
+  return depth === 8 ? new Uint8Array(count) : new Uint16Array(count);
+}
 
 /** Read an item of version 3. `metadata` is the last item of metadata before it, if any. */
 export function readPage(item, metadata) {
@@ -30,13 +34,7 @@ export function readPage(item, metadata) {
     throw unsupported(`the file uses a tool of ${method.name}`);
   }
   page.params = readParameters(cursor, method);
-  const [chunkCount, takesMetadata] = cursor.split(2);
-  page.chunks = readChunks(cursor, chunkCount);
-  if (takesMetadata) {
-    if (!metadata) throw new FormatError(BAD_HEADER);
-    const shared = new Cursor(metadata.fields);
-    page.chunks = new Map([...readChunks(shared, shared.number()), ...page.chunks]);
-  }
+  page.chunks = readMetadata(cursor, metadata);
 
   const perTile = page.hasAlpha ? 2 : 1;
   if (item.parts.length !== (page.tileCount > 1 ? perTile * page.tileCount : 0)) {
@@ -112,6 +110,16 @@ function readValue(cursor, { kind, low, high, only, words }) {
     if (isAllowed(value)) return value;
   }
   throw new FormatError(BAD_HEADER);
+}
+
+/** Return a page's own chunks, with those of an item of metadata if it takes them. */
+export function readMetadata(cursor, metadata) {
+  const [count, takesMetadata] = cursor.split(2);
+  const own = readChunks(cursor, count);
+  if (!takesMetadata) return own;
+  if (!metadata) throw new FormatError(BAD_HEADER);
+  const shared = new Cursor(metadata.fields);
+  return new Map([...readChunks(shared, shared.number()), ...own]);
 }
 
 function readChunks(cursor, count) {

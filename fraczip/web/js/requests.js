@@ -4,6 +4,7 @@ import { Archive } from "./archive.js";
 import { Container } from "./container.js";
 import { decodePage } from "./decoder.js";
 import { FraczipError } from "./errors.js";
+import { decodeLayeredPage } from "./layers.js";
 import { hasOtherMetadata, writePng } from "./png.js";
 
 const DEFAULT_MAX_PIXELS = 100_000_000;
@@ -25,7 +26,7 @@ export async function answer({ task, file, options }, load) {
     if (!page) {
       throw new FraczipError(`the archive holds a .${archive.suffix} file; get it with \`toBlob\``);
     }
-    const picture = await decodePage(page, maxPixels, load);
+    const picture = await (page.layers ? decodeLayeredPage : decodePage)(page, maxPixels, load);
     return task === "decode" ? picture : await writePng(picture, page.chunks, compress);
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
