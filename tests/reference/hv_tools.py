@@ -42,7 +42,7 @@ class Mixer:
         row = clamp(int((self.weights[output] >> 8) @ self.units) >> 12, -768, 768)
         p = LPS[-row] if row < 0 else 65536 - LPS[row]
         bit = self.reader.bit(p)
-        step = (self.units * ((bit << 16) - p) + 16384) >> 15
+        step = (self.units * ((bit << 16) - p) + 8192) >> 14
         self.weights[output] = (self.weights[output] + step).clip(-8191 * 256, 8191 * 256)
         return bit
 
@@ -178,6 +178,8 @@ def neural_filter(decoded, filtered, strength_index, mean_step_index):
         for x in range(0, width, 2):
             mean = int(window(filtered, y, x, 2, 2).sum()) >> 2
             wide = window(filtered, y - 2, x - 2, 6, 6)
+            if np.abs(wide - mean).max() <= strength >> 2:
+                continue
             changes = window(decoded, y - 1, x - 1, 4, 4) - wide[1:5, 1:5]
             differences = np.append(wide - mean, 2 * changes)
             inputs = [*((differences * inverse) >> 8).clip(-1024, 1024), 256]

@@ -91,11 +91,13 @@ OWN_PARTS: dict[str, dict[str, Callable[[], Switch]]] = {
 }
 
 
-def points(pictures: list[np.ndarray], tune: str, qualities: tuple[int, ...]) -> np.ndarray:
+def points(
+    pictures: list[np.ndarray], tune: str, qualities: tuple[int, ...], method: str = "hybrid"
+) -> np.ndarray:
     """Return (the tuning's measure, logarithm of the size) by picture and quality."""
 
     def measure(picture: np.ndarray) -> list[tuple[float, float]]:
-        files = [fraczip.encode(picture, quality=q, tune=tune) for q in qualities]
+        files = [fraczip.encode(picture, method=method, quality=q, tune=tune) for q in qualities]
         decoded = (fraczip.decode(data).reshape(picture.shape) for data in files)
         return [
             (MEASURE[tune](picture, back), np.log(len(data)))

@@ -30,7 +30,6 @@ from fraczip.methods.pifs.adaptive.neural_filter import (
     TABLE,
     NeuralFilter,
     copy_rows,
-    inverse_strength,
     put_inputs,
 )
 from fraczip.methods.pifs.adaptive.passes import PlaneCode
@@ -46,8 +45,8 @@ EFFORT = 5
 COLOUR_EVERY = 4  # The other examples are grey.
 # Every so many are coded with the rarer choices, so that those are learnt too.
 WIDE, WIDE_EVERY = {"isometries": 8, "cuts": "free", "search": 3}, 31
-MAX_MAPS, BLOCKS = 20_000, 10_000  # A plane gives at most so many examples to each network.
-MIXING_STEPS, FILTER_STEPS = 40_000, 60_000
+MAX_MAPS, BLOCKS = 20_000, 16_000  # A plane gives at most so many examples to each network.
+MIXING_STEPS, FILTER_STEPS = 60_000, 120_000
 
 
 def examples(pictures: list[np.ndarray]) -> Iterator[tuple[np.ndarray, float]]:
@@ -79,11 +78,12 @@ def filter_examples(
     filtered = post_filter.filtered_luma(original, decoded, "hv")
     setup = neural_filter.filter_for(decoded, filtered, strength, header.mean_step_index)
     rows, columns = (BLOCK * random.integers(n // BLOCK, size=BLOCKS) for n in original.shape)
-    inputs = np.empty((BLOCKS, INPUTS), np.int16)
+    inputs = np.zeros((BLOCKS, INPUTS), np.int16)
     _gather(setup, rows, columns, neural_filter.new_scratch(original.shape[1]).rows, inputs)
     errors = (original - filtered).astype(np.float32) / from_octaves(strength)
     pixels = [errors[rows + down, columns + right] for down, right in np.ndindex(BLOCK, BLOCK)]
-    return inputs, np.stack(pixels, axis=1)
+    is_filtered = inputs.any(axis=1)  # The inputs of a flat block stay 0.
+    return inputs[is_filtered], np.stack(pixels, axis=1)[is_filtered]
 
 
 @kernel
@@ -92,7 +92,7 @@ def _gather(
 ) -> None:
     for i in range(ys.size):
         copy_rows(setup, ys[i], rows)
-        put_inputs(setup, rows, xs[i], inverse_strength(setup), out[i])
+        put_inputs(setup, rows, xs[i], from_octaves(setup.strength_index), out[i])
 
 
 def rate_gradient(logits: np.ndarray, signs: np.ndarray) -> np.ndarray:

@@ -31,15 +31,16 @@ class HV(Rectangles):
     tables = "hv"
     contexts = cuts.CONTEXTS
     has_free_cuts = True
+    residual_share = 0.7  # It saves a quarter of the time. At 0.8, files start to grow.
     passes = (
         Passes(repartitions=0, refits=0),
         Passes(repartitions=0, refits=1),
         Passes(repartitions=1, refits=0),
         Passes(repartitions=1, refits=2),
-        Passes(repartitions=1, refits=3),
-        Passes(repartitions=2, refits=3),
-        Passes(repartitions=3, refits=4),
-        Passes(repartitions=5, refits=6),
+        Passes(repartitions=3, refits=3),
+        Passes(repartitions=4, refits=4),
+        Passes(repartitions=5, refits=5),
+        Passes(repartitions=6, refits=6),
         Passes(repartitions=7, refits=8),
     )
 

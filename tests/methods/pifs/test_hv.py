@@ -17,6 +17,7 @@ from fraczip.methods.pifs import maps as m
 from fraczip.methods.pifs import pools
 from fraczip.methods.pifs.adaptive import search, syntax, windows
 from fraczip.methods.pifs.adaptive.header import MapHeader
+from fraczip.methods.pifs.adaptive.partition import grid_of
 
 LAM = 60.0 * colour.UNIT**2
 
@@ -57,6 +58,25 @@ def test_the_solver_comes_within_a_percent_of_the_best_halving():
     least = sum(best(*root) for root in tree.roots(setup.quantisers).tolist())
     fitted = cost_of(tree.choose(setup, models, LAM).tree, setup, models)
     assert 0.9999 * least < fitted < 1.01 * least
+
+
+@pytest.mark.parametrize(("share", "slack"), [(1e-9, 1.0001), (HV.residual_share, 1.01)])
+def test_passing_over_rows_of_domains_costs_little(share, slack):
+    _, setup, models = prepared(64, free_cuts=0)
+    stream = syntax.MapStream(new_coder(MEASURE), models, setup.quantisers, setup.domains.pools)
+    setup = setup._replace(rate_costs=syntax.rate_costs_of(stream, LAM, 15), radius=15)
+    full, pruned = (
+        windows.find_maps(setup._replace(residual_share=value), m.new_maps(grid_of(64, 64, 4)))
+        for value in (0.0, share)
+    )
+    assert full.costs.sum() <= pruned.costs.sum() < slack * full.costs.sum()
+
+
+def test_rows_are_tried_from_the_middle_outwards_and_once_each():
+    for count in range(1, 8):
+        for middle in range(count):
+            order = [windows._outwards(number, middle, count) for number in range(count)]
+            assert order == sorted(range(count), key=lambda i: (abs(i - middle), -i))
 
 
 @pytest.mark.parametrize("free_cuts", [0, 1])

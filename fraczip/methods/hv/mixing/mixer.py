@@ -20,7 +20,9 @@ from fraczip.tables import table
 EXTRA_BITS = 8  # An adapting weight has this many more fractional bits than a table's.
 WEIGHT_LIMIT = MAX_WEIGHT << EXTRA_BITS
 LOGIT_SHIFT = 6  # This takes a weight times a unit to the scale of `probability_at`.
-LEARNING_SHIFT = 15  # The learning rate is 2**-9, which was found by trial.
+LEARNING_SHIFT = (
+    14  # The learning rate is 2**-8. Half of it suits photographs as well, but not text.
+)
 MAX_EXPONENT = 15  # A signed number's magnitude is under 2 ** (this + 1).
 
 

@@ -97,10 +97,10 @@ def least_contrast_cost(search: DomainSearch, size: int) -> np.float32:
 
 
 @inline
-def least_offset_cost(rate_costs: MapRateCosts, size: int) -> np.float32:
-    """Return the rate cost of the centred domain, which no other is much under."""
+def least_offset_cost(rate_costs: MapRateCosts, size: int, down: int = 0) -> np.float32:
+    """Return the rate cost of a row's middle domain, which no other there is much under."""
     middle = rate_costs.row.shape[1] // 2
-    return rate_costs.row[size, middle] + rate_costs.column[size, 0, middle]
+    return rate_costs.row[size, middle + down] + rate_costs.column[size, row_state(down), middle]
 
 
 @inline

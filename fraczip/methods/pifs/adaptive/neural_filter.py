@@ -13,7 +13,18 @@ from fraczip.dsp.colour import MIDDLE, PEAK
 from fraczip.dsp.network import ACTIVATION_BITS, ONE, WEIGHT_BITS, WIDTH, activate, output_weights
 from fraczip.methods.octaves import MAX_OCTAVES, from_octaves
 from fraczip.native import inline, kernel
-from fraczip.native.simd import Vector, as_int, cast, clamp, dot_pairs, load, store, total
+from fraczip.native.simd import (
+    Vector,
+    as_int,
+    bitmask,
+    cast,
+    clamp,
+    dot_pairs,
+    load,
+    maximum,
+    store,
+    total,
+)
 from fraczip.native.threads import run_all
 from fraczip.tables import table
 
@@ -43,6 +54,7 @@ class Scratch(NamedTuple):
     """Room for one row of blocks."""
 
     rows: np.ndarray  # These are WIDE rows of `filtered` and of `decoded`, whose ends repeat.
+    columns: np.ndarray  # Each block that is not flat has its first column here, and a row below.
     inputs: np.ndarray
     units: np.ndarray
 
@@ -57,7 +69,7 @@ def filter_for(
 
 def new_scratch(width: int) -> Scratch:
     blocks = -(-width // BLOCK)
-    shapes = (2, WIDE, width + LANES), (blocks, INPUTS), (blocks, WIDTH)
+    shapes = (2, WIDE, width + LANES), blocks, (blocks, INPUTS), (blocks, WIDTH)
     return Scratch(*(np.empty(shape, np.int16) for shape in shapes))
 
 
@@ -88,22 +100,26 @@ def _copy_row(source: np.ndarray, start: int, width: int, out: np.ndarray) -> No
 
 
 @inline
-def inverse_strength(setup: NeuralFilter) -> int:
-    return (ONE << 8) // from_octaves(setup.strength_index)
-
-
-@inline
 def _scaled(differences: Vector, factor: int) -> Vector:
     return clamp((cast(differences, np.int32) * factor) >> 8, -MAX_DIFFERENCE, MAX_DIFFERENCE)
 
 
 @inline
 def put_inputs(
-    setup: NeuralFilter, rows: np.ndarray, x: int, inverse: int, inputs: np.ndarray
-) -> None:
-    """Fill in the inputs of the block that starts at column x."""
+    setup: NeuralFilter, rows: np.ndarray, x: int, strength: int, inputs: np.ndarray
+) -> bool:
+    """Fill in the inputs of the block that starts at column x, or return False if it is flat.
+
+    Flat blocks are a third of a photograph's, and would give a fiftieth of the filter's gain.
+    """
     upper, lower = rows[0, REACH], rows[0, REACH + 1]
     mean = (upper[x + REACH] + upper[x + REACH + 1] + lower[x + REACH] + lower[x + REACH + 1]) >> 2
+    largest = abs(load(rows, (0, 0, x), LANES) - mean)
+    for i in range(1, WIDE):
+        largest = maximum(largest, abs(load(rows, (0, i, x), LANES) - mean))
+    if not bitmask(largest > strength >> 2) & ((1 << WIDE) - 1):
+        return False
+    inverse = (ONE << 8) // strength
     for i in range(WIDE):  # Each row's last two lanes are overwritten by what follows.
         store(inputs, WIDE * i, _scaled(load(rows, (0, i, x), LANES) - mean, inverse))
     for i in range(NARROW):
@@ -114,24 +130,35 @@ def put_inputs(
     inputs[SETTINGS_AT + 1] = (setup.strength_index - USUAL_STRENGTH_INDEX) * (ONE // 16)
     inputs[SETTINGS_AT + 2] = (step_over_strength - USUAL_STEP_OVER_STRENGTH) * (ONE // 16)
     inputs[SETTINGS_AT + 3] = (mean - MIDDLE) >> 3
+    return True
 
 
 @kernel
 def _filter_band(setup: NeuralFilter, top: int, scratch: Scratch, out: np.ndarray) -> None:
-    rows, inputs, units = scratch.rows, scratch.inputs, scratch.units
-    height, width = out.shape
-    strength, inverse = from_octaves(setup.strength_index), inverse_strength(setup)
+    rows, columns, inputs, units = scratch.rows, scratch.columns, scratch.inputs, scratch.units
+    (height, width), strength = out.shape, from_octaves(setup.strength_index)
     # A row's blocks go through each stage together, so that none waits for its last store.
     for y in range(top, min(top + BAND, height), BLOCK):
         copy_rows(setup, y, rows)
-        for block in range(inputs.shape[0]):
-            put_inputs(setup, rows, BLOCK * block, inverse, inputs[block])
-        for block in range(inputs.shape[0]):
+        count = 0
+        for x in range(0, width, BLOCK):
+            columns[count] = x
+            count += put_inputs(setup, rows, x, strength, inputs[count])
+        for block in range(count):
             activate(setup.trained, inputs[block], units[block])
         for down in range(min(BLOCK, height - y)):
+            line = out[y + down]
             for x in range(width):
-                weights = output_weights(setup.trained, INPUTS, BLOCK * down + (x & 1))
-                share = as_int(total(dot_pairs(load(units, (x >> 1, 0), WIDTH), weights)))
-                share = min(max(share >> WEIGHT_BITS, -ONE), ONE)
-                change = (share * strength + ONE // 2) >> ACTIVATION_BITS
-                out[y + down, x] = min(max(setup.filtered[y + down, x] + change, 0), PEAK)
+                line[x] = setup.filtered[y + down, x]
+            for block in range(count):
+                for right in range(min(BLOCK, width - columns[block])):
+                    x = columns[block] + right
+                    change = _change(setup, units[block], BLOCK * down + right, strength)
+                    line[x] = min(max(line[x] + change, 0), PEAK)
+
+
+@inline
+def _change(setup: NeuralFilter, units: np.ndarray, output: int, strength: int) -> int:
+    weights = output_weights(setup.trained, INPUTS, output)
+    share = as_int(total(dot_pairs(load(units, 0, WIDTH), weights))) >> WEIGHT_BITS
+    return (min(max(share, -ONE), ONE) * strength + ONE // 2) >> ACTIVATION_BITS

@@ -42,6 +42,7 @@ class Partition(ABC):
     # These say which of the header's choices it understands.
     has_free_cuts = False
     has_pool_sets = False
+    residual_share = 0.0  # The search by rate-distortion cost takes this; see `DomainSearch`.
     passes: tuple[Passes, ...]  # There is one entry for each effort.
 
     def __init__(

@@ -116,6 +116,8 @@ class PlaneEncoder:
         search = DomainSearch(
             target, means, self.domains, self.header.quantisers, rate_costs, self.radius
         )
+        if not self.header.paper_mode:
+            search = search._replace(residual_share=self.partition.residual_share)
         return search._replace(first_bounded=0) if self.fishers_sizes else search
 
     def _searches(self, kind: PoolKind, side: int) -> bool:

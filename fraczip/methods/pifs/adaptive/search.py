@@ -35,6 +35,9 @@ class DomainSearch(NamedTuple):
     # From this pool on, domains keep to the part of their pool that the plane fills. Beyond it, a
     # pool at odd positions has the plane's last row unshrunk, which could then only copy itself.
     first_bounded: int = 1
+    # If over 0, rows of domains are tried from the middle outwards, and passed over unless they
+    # could win by leaving only this share of the best distortion so far.
+    residual_share: float = 0.0
 
 
 class FittedMaps(NamedTuple):

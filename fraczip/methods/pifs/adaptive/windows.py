@@ -139,12 +139,22 @@ def _scan_window(
         min(last_column, centre_column + radius),
     )
 
-    for row in range(max(centre_row - radius, first), last_row + 1, ROWS_AT_ONCE):
+    first_row = max(centre_row - radius, first)
+    groups = (last_row - first_row) // ROWS_AT_ONCE + 1
+    middle = min(max(centre_row - first_row, 0) // ROWS_AT_ONCE, groups - 1)
+    for turn_number in range(groups):
+        group = _outwards(turn_number, middle, groups) if search.residual_share else turn_number
+        row = first_row + ROWS_AT_ONCE * group
+        nearest = min(max(centre_row, row), row + ROWS_AT_ONCE - 1) - centre_row
+        if not _may_win(search, fitted, candidate, nearest):
+            continue
         for column in range(max(centre_column - radius, first), last_column + 1, LANES):
             y, x = pools.layout[candidate.pool, ORIGIN] + row, pools.border + column
             products = _correlate(domains.samples, y, x, block, rows, columns)
             for step in range(min(ROWS_AT_ONCE, last_row + 1 - row)):
                 down, right = row + step - centre_row, column - centre_column
+                if not _may_win(search, fitted, candidate, down):
+                    continue
                 rate_cost = offset_costs(
                     search.rate_costs, candidate, down, right, last_column - column
                 )
@@ -153,6 +163,26 @@ def _scan_window(
                 if winner >= 0:
                     entry[POOL], entry[ISOMETRY] = candidate.pool, candidate.isometry
                     entry[ROW], entry[COLUMN] = row + step, column + winner
+
+
+@inline
+def _outwards(number: int, middle: int, count: int) -> int:
+    """Count from 0 to `count` in another order: from `middle`, to either side in turn."""
+    both_sides = 2 * min(middle, count - 1 - middle)
+    if number <= both_sides:
+        return middle + (number + 1) // 2 if number & 1 else middle - number // 2
+    return number if 2 * middle < count else count - 1 - number
+
+
+@inline
+def _may_win(search: DomainSearch, fitted: FittedMaps, candidate: MapCandidate, down: int) -> bool:
+    """Return whether a row of domains is worth trying, by the rate of its middle one."""
+    if not search.residual_share:
+        return True
+    index = candidate.map_index
+    rate_cost = least_offset_cost(search.rate_costs, candidate.size, down)
+    rate_cost += candidate.rate_cost + candidate.least_contrast_cost
+    return rate_cost + search.residual_share * fitted.distortions[index] < fitted.costs[index]
 
 
 @inline
