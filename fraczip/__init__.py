@@ -46,6 +46,7 @@ def encode(
     effort: int = 5,
     params: Mapping[str, object] | None = None,
     paper: bool = False,
+    lossy_alpha: bool = False,
 ) -> bytes:
     """Compress uint8 pixels of shape (h, w) or (h, w, 1 | 2 | 3 | 4) to a .fzip file's bytes.
 
@@ -60,6 +61,9 @@ def encode(
 
     `tune` says what the bits are spent for: "visual" or "psnr". The default method is tuned for
     the eye, unless the target is `psnr`.
+
+    Alpha is exact, unless `lossy_alpha` lets it share the target. Even so, clear pixels stay clear
+    and opaque ones opaque.
 
     Raises UsageError for a wrong argument, and TargetError for a target that is out of reach.
     """
@@ -80,6 +84,7 @@ def encode(
         max_error=max_error,
         tune=tune,
         paper=paper,
+        lossy_alpha=lossy_alpha,
     )
     return encoder.encode(pixels, options, measure=False).data
 

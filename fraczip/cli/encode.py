@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     "--max-error", type=int, metavar="N", help="Move no sample by more than N, at its own depth."
 )
 @click.option("--archive", is_flag=True, help="Keep the file itself: decode gives the same bytes.")
+@click.option("--lossy-alpha", is_flag=True, help="Let alpha share the target with the colours.")
 @shared_options.tune_option
 @click.option(
     "-e", "--effort", type=int, default=5, metavar="1..9", help="More is slower (default 5)."

@@ -38,8 +38,9 @@ def choose(
 
     def enter(method: str, target: Target) -> None:
         entrant = make_options(method, options.effort, tune=tuning_for(method, options.tune))
+        entrant = entrant._replace(tile_side=options.tile_side, lossy_alpha=options.lossy_alpha)
         try:
-            files[method] = encode(entrant._replace(target=target, tile_side=options.tile_side))
+            files[method] = encode(entrant._replace(target=target))
         except TargetError as error:
             failures.append(error)
 
@@ -62,13 +63,13 @@ def choose(
     return winner, files[winner]
 
 
-def measured(pixels: np.ndarray, data: bytes) -> Attempt:
+def measured(pixels: np.ndarray, data: bytes, composited: bool = False) -> Attempt:
     """Return a file with both measures of its real decode."""
     from fraczip.dsp.distortion import psnr
     from fraczip.dsp.ssimulacra2 import ssimulacra2
 
     decoded = decoder.decode(data, max_pixels=padded_pixels(*pixels.shape[:2]))
-    return Attempt(data, psnr(pixels, decoded), ssimulacra2(pixels, decoded))
+    return Attempt(data, psnr(pixels, decoded, composited), ssimulacra2(pixels, decoded))
 
 
 def challengers(pixels: np.ndarray, default: Attempt | None, target: Target) -> list[str]:

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fraczip.codec import best, quality, rate_control, review
-from fraczip.codec.options import BEST, Options, Target
-from fraczip.codec.tiles import View, colour_tiles
+from fraczip.codec import best, exact_rival, quality, rate_control, review, transparency
+from fraczip.codec.options import BEST, CEILINGS, FLOORS, Options, Target, make_options
+from fraczip.codec.tiles import View, alpha_tiles, colour_tiles
 from fraczip.dsp import distortion
-from fraczip.errors import UsageError
+from fraczip.errors import TargetError, UsageError
 from fraczip.format import alpha, container, tiles
 from fraczip.format.layering import MAX_BANDS, SAMPLE_TYPES
-from fraczip.format.page import Page
+from fraczip.format.page import AlphaCoding, Page
 from fraczip.methods import METHODS
 from fraczip.methods.interface import LOSSLESS_LAMBDA, PSNR, EncodedTile, EncodeJob
 from fraczip.native import heap
@@ -24,6 +24,8 @@ from fraczip.native.threads import ordered_map, run_all
 # What all tiles together may keep between the tries of a search.
 MEMO_BYTES, MEMO_BYTES_PER_PIXEL = 100 << 20, 3
 DEEP_MODES = ("I;16", "I;16L", "I;16B", "I;16N", "I", "F")  # Pillow has these only for grey.
+# No advice is given on alpha that takes fewer bytes.
+NOTABLE_ALPHA_BYTES = 500
 
 Progress = Callable[[int, int], None]
 
@@ -59,7 +61,34 @@ def encode(
 
         method, winner = best.choose(pixels, options, attempt_with)
         return Encoded(winner.data, winner.psnr, method, winner.ssimulacra2)
-    image = _Image(pixels, options, chunks or {}, progress)
+    lossy = partial(_lossy, pixels, options, chunks or {}, progress, measure)
+    if not options.is_default:
+        return lossy()
+
+    def encode_exact(part: np.ndarray) -> Encoded:
+        exact = make_options(effort=options.effort, lossless=True)
+        encoded = encode(part, exact._replace(tile_side=options.tile_side), chunks)
+        return encoded._replace(ssimulacra2=100.0)
+
+    def exact_within(size: float) -> Encoded | None:
+        metadata_bytes = sum(map(len, (chunks or {}).values()))
+        return exact_rival.within(pixels, int(size), metadata_bytes, encode_exact)
+
+    if options.target.kind in CEILINGS:
+        return exact_within(ceiling(pixels, options.target)) or lossy()
+    encoded = lossy()
+    allowance = 1 if options.target.kind in FLOORS else exact_rival.QUALITY_ALLOWANCE
+    return exact_within(allowance * len(encoded.data)) or encoded
+
+
+def _lossy(
+    pixels: np.ndarray,
+    options: Options,
+    chunks: Mapping[int, bytes],
+    progress: Progress | None,
+    measure: bool,
+) -> Encoded:
+    image = _Image(pixels, options, chunks, progress)
     kind, value = options.target
     area = image.pixels[..., 0].size
     drafts = image.page.method.drafts and not options.searches_paper_parameter
@@ -73,15 +102,23 @@ def encode(
         if floor := quality.psnr_floor(value, options.tune):
             attempt = attempt._replace(psnr=image.psnr(attempt.data))
             if attempt.psnr < floor:
-                faithful = options._replace(tune=PSNR)
-                return encode(pixels, faithful, chunks, progress=progress, measure=measure)
+                return _lossy(pixels, options._replace(tune=PSNR), chunks, progress, measure)
     else:
         most, fixed = ceiling(pixels, options.target), image.fixed_bytes()
-        attempt = rate_control.fit_size(
-            image.attempt, most, fixed, area, drafts, pixels.shape[2], options.tune
-        )
+        try:
+            attempt = rate_control.fit_size(
+                image.attempt, most, fixed, area, drafts, pixels.shape[2], options.tune
+            )
+        except TargetError as error:
+            if error.shortfall >= (spent := image.soft_alpha_bytes()):
+                raise
+            advice = f"exact alpha takes {spent} of them, so try `lossy_alpha`"
+            raise TargetError(f"{error}; {advice}", error.shortfall) from None
+    notices, spent = attempt.notices, image.soft_alpha_bytes()
+    if spent >= NOTABLE_ALPHA_BYTES and 2 * spent > len(attempt.data):
+        notices += ("exact alpha takes most of the file; `lossy_alpha` would spend less on it",)
     psnr = image.psnr(attempt.data) if measure and math.isnan(attempt.psnr) else attempt.psnr
-    return Encoded(attempt.data, psnr, options.method, attempt.ssimulacra2, attempt.notices)
+    return Encoded(attempt.data, psnr, options.method, attempt.ssimulacra2, notices)
 
 
 def _at_finest(pixels: np.ndarray, options: Options, progress: Progress | None) -> bytes:
@@ -150,10 +187,18 @@ class _Image:
             lambda tile: alpha.encode_tile(pixels[tile.region][..., -1], self.page, options.effort),
             self.tiles if self.page.has_alpha else [],
         )
+        self.has_soft_alpha = self.page.has_alpha and transparency.is_soft(pixels[..., -1])
+        self.has_lossy_alpha = options.lossy_alpha and self.has_soft_alpha
+
+    def soft_alpha_bytes(self) -> int:
+        """Return the size of exact alpha that `lossy_alpha` could have made smaller, or else 0."""
+        could_shrink = self.has_soft_alpha and not self.has_lossy_alpha
+        return sum(map(len, self.alpha_streams)) if could_shrink else 0
 
     def fixed_bytes(self) -> int:
         """Return a size that no file of this image can be under."""
-        streams = [b""] * len(self.tiles) + self.alpha_streams
+        empty = [b""] * len(self.tiles)
+        streams = empty + (empty if self.has_lossy_alpha else self.alpha_streams)
         return len(container.write(self.page._replace(streams=streams)))
 
     def attempt(self, request: rate_control.Probe) -> rate_control.Attempt:
@@ -162,16 +207,23 @@ class _Image:
         request = rate_control.Probe(lam, request.draft, anchor)
         results, options = [], self._options_at(lam)._replace(tune=tune)
         indices = range(len(self.tiles))
-        for coded in ordered_map(lambda i: self._tile(i, request, options), indices):
+        alphas = []
+        for coded, alpha_stream in ordered_map(lambda i: self._tile(i, request, options), indices):
             results.append(coded)
+            alphas.append(alpha_stream)
             if self.progress:
                 self.progress(len(results), len(self.tiles))
-        streams = [coded.data for coded in results] + self.alpha_streams
+        page = self.page
+        if any(stream.startswith(alpha.AS_LOSSY) for stream in alphas):
+            page = page._replace(alpha_coding=AlphaCoding.LOSSY)
+        else:
+            alphas = self.alpha_streams
+        streams = [coded.data for coded in results] + alphas
         params, notices = review.record(options, self.tiles, results)
         tools = self.page.method.choose_tools(options.params, tune)
-        data = container.write(self.page._replace(params=params, streams=streams, tools=tools))
+        data = container.write(page._replace(params=params, streams=streams, tools=tools))
         if self.options.target.kind == "ssimulacra2":
-            return best.measured(self.pixels, data)._replace(notices=notices)
+            return best.measured(self.pixels, data, self.has_lossy_alpha)._replace(notices=notices)
         wants_psnr = self.options.target.kind == "psnr"
         psnr = self.psnr(data) if wants_psnr else math.nan
         return rate_control.Attempt(data, psnr, notices=notices)
@@ -179,10 +231,12 @@ class _Image:
     def psnr(self, data: bytes) -> float:
         if len(self.tiles) > 1:
             heap.trim()
-        errors = [
-            distortion.squared_error(self.pixels[tile.region], colours)
-            for tile, colours in colour_tiles(container.File(data).page(), View())
-        ]
+        page, errors = container.File(data).page(), []
+        alphas = alpha_tiles(page, View()) if self.has_lossy_alpha else None
+        for tile, colours in colour_tiles(page, View()):
+            error = distortion.composited_error if alphas else distortion.squared_error
+            decoded = np.dstack([colours, next(alphas)[1]]) if alphas else colours
+            errors.append(error(self.pixels[tile.region], decoded))
         return distortion.decibels(*map(sum, zip(*errors, strict=True)))
 
     def _options_at(self, lam: float) -> Options:
@@ -193,12 +247,18 @@ class _Image:
         setting = paper.at_lambda(lam, self.tiles[0].height, self.tiles[0].width)
         return options._replace(params={**options.params, **setting}, target=Target("params", lam))
 
-    def _tile(self, index: int, request: rate_control.Probe, options: Options) -> EncodedTile:
+    def _tile(
+        self, index: int, request: rate_control.Probe, options: Options
+    ) -> tuple[EncodedTile, bytes]:
+        """Return its colours and, where alpha may be lossy, its stream for such a page."""
         pixels = self.pixels[self.tiles[index].region]
         lam, draft, anchor = request
         colours = np.array(pixels[..., : self.page.colours], order="C")
-        if self.page.has_alpha and lam > LOSSLESS_LAMBDA:
-            colours = alpha.fill_hidden(colours, pixels[..., -1])
+        is_lossy, importance = lam > LOSSLESS_LAMBDA, None
+        if self.has_lossy_alpha and is_lossy:
+            colours, importance = transparency.weigh_by_opacity(colours, pixels[..., -1], lam)
+        elif self.page.has_alpha and is_lossy:
+            colours = transparency.fill_hidden(colours, pixels[..., -1])
         memo, share = self.memos[index], self.shares[index]
         has_target = options.target.kind != "params"
         job = EncodeJob(
@@ -212,13 +272,18 @@ class _Image:
             anchor,
             options.tune,
             self.page.method.choose_tools(options.params, options.tune),
+            importance=importance,
         )
-        coded = self.page.method.coder().encode_tile(colours, job)
+        coded, alpha_stream = self.page.method.coder().encode_tile(colours, job), b""
+        if self.has_lossy_alpha and is_lossy:
+            kind = alpha.AS_MASK if self.page.alpha_coding == AlphaCoding.MASK else b""
+            exact = kind + self.alpha_streams[index]
+            alpha_stream = transparency.cheaper_stream(pixels[..., -1], exact, job)
 
         allowance = MEMO_BYTES * (share[1] - share[0]) + MEMO_BYTES_PER_PIXEL * pixels[..., 0].size
         if options.target.kind in ("quality", "params") or _array_bytes(memo) > allowance:
             memo.clear()
-        return coded
+        return coded, alpha_stream
 
 
 def _array_bytes(value: Any) -> int:

@@ -16,6 +16,7 @@ __all__ = ["MAX_PIXELS", "Options", "Target", "make_options", "number_in", "pars
 BEST = "best"  # This name stands for whichever method wins at the target.
 DEFAULT_QUALITY = 75
 FLOORS = ("psnr", "ssimulacra2")  # These kinds of target bound a measure of the decode.
+CEILINGS = ("size", "bpp", "ratio")  # And these bound the file.
 # These only keep out absurd requests. The limit on pixels is what bounds the memory.
 MIN_SCALE, MAX_SCALE = 1e-6, 1e6
 MAX_ITERATIONS = 1000
@@ -45,6 +46,8 @@ class Options(NamedTuple):
     tune: str  # For BEST, the measure that judges the methods.
     tile_side: int | None = None  # It overrides the method's, so that tests can use small images.
     given: frozenset[str] = frozenset()  # The parameters that the user named.
+    is_default: bool = False  # Whether they named neither a method nor a parameter.
+    lossy_alpha: bool = False
 
     @property
     def searches_paper_parameter(self) -> bool:
@@ -69,9 +72,9 @@ def make_options(
     max_error: int | None = None,
     tune: str | None = None,
     paper: bool = False,
+    lossy_alpha: bool | None = False,
 ) -> Options:
-    if getattr(lossless, "ndim", 0) or lossless not in (None, False, True):
-        raise UsageError(f"`lossless` must be True or False, not {reprlib.repr(lossless)}")
+    _check_switches(lossless=lossless, paper=paper, lossy_alpha=lossy_alpha)
     exact_target = "lossless" if lossless else "" if max_error is None else "max_error"
     name = (BEST if exact_target else DEFAULT_METHOD) if method is None else method
     if not isinstance(name, str) or name not in (*METHODS, BEST):
@@ -79,8 +82,6 @@ def make_options(
     effort = int(number_in("effort", effort, 1, 9, whole=True))
     if not isinstance(params, Mapping | None):
         raise UsageError("`params` must map names to values")
-    if getattr(paper, "ndim", 0) or paper not in (True, False, None):
-        raise UsageError(f"`paper` must be True or False, not {reprlib.repr(paper)}")
     params = {**({"paper": True} if paper else {}), **(params or {})}
     _check_names(name, params)
     target = _target(
@@ -95,9 +96,12 @@ def make_options(
     )
     if exact_target:
         _check_exact(exact_target, name, params or {}, tune)
+        if lossy_alpha:
+            raise UsageError(f"`{exact_target}` holds for alpha too; leave out `lossy_alpha`")
     tune = _tuning(name, tune, target)
     if name == BEST:
-        return Options(name, effort, {}, target or Target("quality", DEFAULT_QUALITY), tune)
+        target = target or Target("quality", DEFAULT_QUALITY)
+        return Options(name, effort, {}, target, tune, lossy_alpha=bool(lossy_alpha))
 
     values, recipe = METHODS[name].resolve(params, effort), METHODS[name].paper
     given = frozenset(key for key, value in params.items() if value is not None)
@@ -108,7 +112,14 @@ def make_options(
             values |= {key: value for key, value in recipe.example.items() if key not in given}
             settled = True
     target = target or Target("params" if settled else "quality", DEFAULT_QUALITY)
-    return Options(name, effort, values, target, tune, tile_side, given)
+    options = Options(name, effort, values, target, tune, tile_side, given)
+    return options._replace(is_default=method is None and not given, lossy_alpha=bool(lossy_alpha))
+
+
+def _check_switches(**switches: object) -> None:
+    for name, value in switches.items():
+        if getattr(value, "ndim", 0) or value not in (None, False, True):
+            raise UsageError(f"`{name}` must be True or False, not {reprlib.repr(value)}")
 
 
 def _settles_size(method: str, given: frozenset[str]) -> bool:

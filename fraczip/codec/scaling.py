@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fraczip.codec.transparency import fill_hidden
 from fraczip.dsp.colour import FRACTION_BITS, UNIT
 from fraczip.dsp.doubling import MARGIN, double
-from fraczip.format import alpha
 from fraczip.format.tiles import Tile
 from fraczip.native.threads import ordered_map
 
@@ -94,5 +94,5 @@ def _source_planes(pixels: np.ndarray, window: Tile) -> list[np.ndarray]:
     columns = np.arange(window.left, window.left + window.width).clip(0, pixels.shape[1] - 1)
     part = pixels[rows[:, None], columns]
     if part.shape[2] % 2 == 0:  # Hidden colours, often black, are not to run into visible ones.
-        part[..., :-1] = alpha.fill_hidden(part[..., :-1], part[..., -1])
+        part[..., :-1] = fill_hidden(part[..., :-1], part[..., -1])
     return list(part.transpose(2, 0, 1).astype(np.int16) << FRACTION_BITS)

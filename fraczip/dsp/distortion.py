@@ -24,13 +24,27 @@ def squared_error(original: np.ndarray, decoded: np.ndarray) -> tuple[int, int]:
     return total, count
 
 
-def decibels(total: int, count: int, peak: int = 255) -> float:
+def composited_error(original: np.ndarray, decoded: np.ndarray) -> tuple[float, int]:
+    """Like `squared_error`, for two pictures with alpha: the mean of that on black and on white."""
+    total, count, peak = 0.0, 0, np.iinfo(original.dtype).max
+    step = max(1, BAND_SAMPLES // original[0].size)
+    for top in range(0, len(original), step):
+        ours, theirs = (picture[top : top + step].astype(float) for picture in (original, decoded))
+        on_black = (ours[..., :-1] * ours[..., -1:] - theirs[..., :-1] * theirs[..., -1:]) / peak
+        on_white = on_black - (ours[..., -1:] - theirs[..., -1:])
+        total += float(np.square(on_black).sum() + np.square(on_white).sum()) / 2
+        count += int(np.count_nonzero(ours[..., -1])) * on_black.shape[2]
+    return total, count
+
+
+def decibels(total: float, count: int, peak: int = 255) -> float:
     return 10 * math.log10(peak**2 * count / total) if total else math.inf
 
 
-def psnr(original: np.ndarray, decoded: np.ndarray) -> float:
+def psnr(original: np.ndarray, decoded: np.ndarray, composited: bool = False) -> float:
     peak = 65535 if original.dtype == np.uint16 else 255
-    return decibels(*squared_error(original, decoded), peak)
+    total, count = (composited_error if composited else squared_error)(original, decoded)
+    return decibels(total, count, peak)
 
 
 def squared_difference(a: np.ndarray, b: np.ndarray) -> int:

@@ -1,11 +1,12 @@
-"""Alpha, which is always coded exactly; and the colours that it hides.
+"""A tile's stream of alpha, and the exact coder for masks.
 
 Most alpha is flat, so a sample is first compared with likely values, at one flag each: the median
 prediction, a second neighbour, clear and opaque. Only if it is none of them is its residual coded.
 The flags' context is the pattern of equal neighbours.
 
 That suits masks of 8 bits. With `AlphaCoding.BY_TILE`, a tile's alpha may instead be a grey picture
-of the page's method, and a first byte says which it is.
+of the page's method, and a first byte says which it is. `AlphaCoding.LOSSY` adds a third kind, that
+of `lossy_alpha.py`.
 """
 
 import numpy as np
@@ -36,7 +37,7 @@ MISSES_PREDICTION, IS_SECOND, IS_CLEAR, IS_OPAQUE, RESIDUAL = (i * PATTERNS for 
 CONTEXTS = RESIDUAL + ACTIVITIES * SIGNED_CONTEXTS
 BORDER = 2  # So many zeros surround the plane, so that every pixel has all its neighbours.
 
-AS_MASK, AS_PICTURE = b"\0", b"\1"
+AS_MASK, AS_PICTURE, AS_LOSSY = b"\0", b"\1", b"\2"
 WIDEN = 257  # From 8 bits to 16.
 CHEAP_MASK_BPP = 0.02  # Alpha that costs less as a mask is not also tried as a picture.
 
@@ -62,8 +63,12 @@ def encode_tile(alpha: np.ndarray, page: Page, effort: int) -> bytes:
 def decode_tile(data: bytes, page: Page, tile: Tile) -> np.ndarray:
     job = page.decode_job(tile)._replace(colours=1)
     coder: TileCoder | TileDecoder = DECODER
-    if page.alpha_coding == AlphaCoding.BY_TILE:
-        require(data[:1] in (AS_MASK, AS_PICTURE))
+    if page.alpha_coding == AlphaCoding.LOSSY and data[:1] == AS_LOSSY:
+        from fraczip.format import lossy_alpha
+
+        return lossy_alpha.decode(data[1:], job)
+    if page.alpha_coding != AlphaCoding.MASK:
+        require(data[:1] == AS_MASK or (data[:1] == AS_PICTURE and page.method.deep))
         coder, data = page.method.coder() if data[:1] == AS_PICTURE else DECODER, data[1:]
     if coder is DECODER:
         job = job._replace(tools=frozenset())
@@ -89,34 +94,6 @@ def _decode_mask(
 
 
 DECODER = TileDecoder(_decode_mask, decode_arena=(1 << 16, 1))
-
-
-def fill_hidden(colours: np.ndarray, alpha: np.ndarray) -> np.ndarray:
-    """Replace the colours of fully transparent pixels by a smooth spread of the visible ones."""
-    visible = (alpha > 0)[..., None]
-    if visible.all():
-        return colours
-    weights = visible.astype(np.float32)
-    spread = _spread(colours * weights, weights)
-    return np.where(visible, colours, np.rint(spread).astype(np.uint8))
-
-
-def _spread(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return weighted means, with those of a half-size copy wherever there is no weight."""
-    height, width = weights.shape[:2]
-    means = sums / np.maximum(weights, 1)
-    if weights.all() or weights.size == 1:
-        return means
-
-    def halve(array: np.ndarray) -> np.ndarray:
-        even = np.pad(array, ((0, height % 2), (0, width % 2), (0, 0)))
-        return even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]
-
-    coarse = _spread(halve(sums), halve(weights)).repeat(2, 0).repeat(2, 1)
-    coarse = np.pad(coarse, ((1, 1), (1, 1), (0, 0)), "edge")
-    coarse = (coarse[:-2] + 2 * coarse[1:-1] + coarse[2:]) / 4
-    coarse = (coarse[:, :-2] + 2 * coarse[:, 1:-1] + coarse[:, 2:]) / 4
-    return np.where(weights > 0, means, coarse[:height, :width])
 
 
 @kernel

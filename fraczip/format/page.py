@@ -17,6 +17,7 @@ NO_METHOD = Method("lzma", 0, "It names a layered page that needs no layer", __n
 class AlphaCoding(enum.IntEnum):
     MASK = 0  # By the coder for masks, in `format.alpha`.
     BY_TILE = 1  # Each stream's first byte says whether it is a mask or the method's grey picture.
+    LOSSY = 2  # It may also say that the stream is one of `format.lossy_alpha`.
 
 
 class Page(NamedTuple):

@@ -50,7 +50,7 @@ def read_page(source: Source, item: Item) -> tuple[Page, bool]:
     if sample_type >= len(DEPTHS):
         raise FormatError(f"the file has the unknown sample type {sample_type}; {UPGRADE}")
     header.check_depth(DEPTHS[sample_type], method)
-    if alpha_coding > (AlphaCoding.BY_TILE if method.deep else AlphaCoding.MASK):
+    if alpha_coding > max(AlphaCoding) or (alpha_coding == AlphaCoding.BY_TILE and not method.deep):
         raise FormatError(f"the file has the unknown coding {alpha_coding} of alpha; {UPGRADE}")
     width, height, tile_side = header.read_size(cursor)
     tools, params = _read_tools(cursor, method), header.read_params(cursor, method)

@@ -102,6 +102,8 @@ class EncodeJob(NamedTuple):
     anchor: float | None = None
     tune: str = PSNR  # One of the method's `tunings`.
     tools: Tools = frozenset()  # The stream must use these, as the page's header will say so.
+    # Positive float32 (height, width): how much each pixel's error counts. A method may ignore it.
+    importance: np.ndarray | None = None
 
     def portion(self, count: int) -> int:
         """Return this tile's part of a count that is shared out by area."""

@@ -19,6 +19,7 @@ from fraczip.methods.hybrid.search.masking import (
     summed_areas,
 )
 from fraczip.methods.hybrid.search.propagation import EQUAL_WEIGHTS, weigh_cells
+from fraczip.methods.hybrid.search.repeats import repeats_itself
 from fraczip.methods.hybrid.search.rows import Choices, NewSearch, code_as_wavefront, code_in_turn
 from fraczip.methods.hybrid.search.tuning import header_for, tuning_of
 from fraczip.methods.hybrid.search.workspace import ModeSearch, new_search
@@ -50,7 +51,8 @@ class Decisions(NamedTuple):
 
 
 def padded(planes: np.ndarray) -> np.ndarray:
-    return np.pad(planes, [(0, 0), *((0, -side % PADDING) for side in planes.shape[1:])], "edge")
+    sides = [(0, -side % PADDING) for side in planes.shape[-2:]]
+    return np.pad(planes, [(0, 0)] * (planes.ndim - 2) + sides, "edge")
 
 
 def start_trees(
@@ -61,12 +63,14 @@ def start_trees(
     lam: float,
     decides: bool = True,
     weights: np.ndarray = EQUAL_WEIGHTS,
+    importance: np.ndarray | None = None,
 ) -> tuple[list[CodingTree], NewSearch]:
     """Code the step maps. Returns empty trees, and what makes a search for one of them."""
     source = padded(planes)
     maskings, step_maps = [NO_MASKING] * 2, []
-    if masking := tuning_of(header.tools, header.screen_content).masking:
-        cells = cell_masking(source, masking)
+    masking = tuning_of(header.tools, header.screen_content).masking
+    if masking or importance is not None:
+        cells = cell_masking(source, masking, None if importance is None else padded(importance))
         maskings = [summed_areas(part) for part in cells]
         if header.step_map_scale:
             step_maps = [choose_step_map(part, square_side(header)) for part in cells]
@@ -88,9 +92,12 @@ def code_trees(
     lam: float,
     earlier: Choices | None = None,
     weights: np.ndarray = EQUAL_WEIGHTS,
+    importance: np.ndarray | None = None,
 ) -> tuple[list[CodingTree], Choices]:
     """Code the planes, with earlier choices if given. Returns them decoded, and the choices."""
-    trees, search_of = start_trees(coder, planes, header, effort, lam, not earlier, weights)
+    trees, search_of = start_trees(
+        coder, planes, header, effort, lam, not earlier, weights, importance
+    )
     is_wavefront = header.tools & INTERLEAVED_ROWS and not header.block_copy
     code = code_as_wavefront if is_wavefront else code_in_turn
     return trees, code(trees, search_of, earlier or {})
@@ -169,20 +176,24 @@ def encode(pixels: np.ndarray, job: EncodeJob) -> bytes:
     planes = (xyb if tools & XYB else colour).to_planes(pixels)
     screen_content = is_screen_content(planes, job)
     effort = effort_for(effort_number, job.tune == VISUAL, screen_content)
+    has_repeats = not screen_content and job.effort > 1 and repeats_itself(planes[0])
+    effort = effort._replace(always_block_copy=1) if has_repeats else effort
     earlier = job.memo.get(f"{job.tune} {job.anchor}")
     header = header_for(job.lam, effort, screen_content, tools)
     header = earlier.header if earlier else header
 
     weights = (
         cell_weights(planes, job)
-        if header.screen_content and job.effort >= PROPAGATION_EFFORT
+        if (header.screen_content or has_repeats) and job.effort >= PROPAGATION_EFFORT
         else EQUAL_WEIGHTS
     )
 
     def write(coder: Coder) -> None:
         write_header(coder, header)
         nodes = earlier.nodes if earlier else None
-        trees, nodes = code_trees(coder, planes, header, effort, job.lam, nodes, weights)
+        trees, nodes = code_trees(
+            coder, planes, header, effort, job.lam, nodes, weights, job.importance
+        )
         write_filters(coder, choose_filters(planes, trees, effort_number))
         if not earlier and not job.draft:
             job.memo[f"{job.tune} {job.lam}"] = Decisions(header, nodes)

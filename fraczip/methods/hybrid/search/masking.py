@@ -59,8 +59,18 @@ HYSTERESIS = 0.3  # An entry of the step map stays as predicted until it is this
 NO_MASKING = np.zeros((0, 0))
 
 
-def cell_masking(planes: np.ndarray, masking: Masking) -> list[np.ndarray]:
-    """Return the cells' weights for luma and any chroma. The sides are multiples of 4."""
+def cell_masking(
+    planes: np.ndarray, masking: Masking | None, importance: np.ndarray | None = None
+) -> list[np.ndarray]:
+    """Return the cells' weights for luma and any chroma: by a masking, by the importance of their
+    pixels, or by both. The sides are multiples of 4."""
+    weights = _visibility(planes, masking) if masking else [np.ones(1)] * min(len(planes), 2)
+    if importance is not None:
+        weights = [part * halved(halved(importance)) for part in weights]
+    return [np.ceil(part / WEIGHT_UNIT).astype(np.float64) * WEIGHT_UNIT for part in weights]
+
+
+def _visibility(planes: np.ndarray, masking: Masking) -> list[np.ndarray]:
     luma, *chroma = planes * np.float32(1 / UNIT)
     means, variances = local_moments(luma)
     fine = np.log2(halved(np.exp2(masking.fine.octaves(variances))))
@@ -74,7 +84,7 @@ def cell_masking(planes: np.ndarray, masking: Masking) -> list[np.ndarray]:
         weights.append(
             np.exp2(blurred(fine * masking.chroma_share + edges)) * masking.chroma_weight
         )
-    return [np.ceil(part / WEIGHT_UNIT).astype(np.float64) * WEIGHT_UNIT for part in weights]
+    return weights
 
 
 def summed_areas(weights: np.ndarray) -> np.ndarray:
