@@ -19,7 +19,7 @@ from fraczip.files.conversion import Progress
 from fraczip.files.encoding import encode_pages, make_encoding
 from fraczip.format import container
 from fraczip.format.limits import MAX_PIXELS, padded_pixels
-from fraczip.format.metadata import Chunk, Metadata, from_chunks
+from fraczip.format.metadata import Chunk, Metadata, from_chunks, from_mapping, to_mapping
 from fraczip.format.page import Page
 from fraczip.images.picture import Picture
 
@@ -30,6 +30,11 @@ _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 _DEEP_GREY = "I;16"  # This is Pillow's only mode of 16 bits, and is little-endian.
 _GREY_MODES = {"uint8": "L", "uint16": _DEEP_GREY, "int32": "I", "float32": "F"}
 _PIXEL_TYPES = ("uint8", "uint16")
+# Pillow has no key for these fields of `Metadata`.
+_FURTHER = {
+    *("mastering_display", "light_levels", "significant_bits", "no_data", "scale", "stack"),
+    *("comments", "iptc", "photoshop", "extended_xmp", "blocks"),
+}
 _PNG_UNIT = 100_000  # gAMA and cHRM hold their numbers times this.
 
 
@@ -138,12 +143,16 @@ class _Decoder(ImageFile.PyDecoder):
 
 
 def _to_info(metadata: Metadata, colours: int) -> dict[Any, Any]:
-    """Return the metadata under the keys that Pillow uses for a PNG's."""
+    """Return the metadata under the keys that Pillow uses for a PNG's, and the rest under one."""
     from fraczip.images.exif import PREFIX
 
     exif = metadata.exif and PREFIX + metadata.exif
     parts = {"icc_profile": metadata.icc, "exif": exif, "xmp": metadata.xmp, "cicp": metadata.cicp}
     info: dict[str, Any] = {key: value for key, value in parts.items() if value}
+    if rest := {name: part for name, part in to_mapping(metadata).items() if name in _FURTHER}:
+        info["metadata"] = rest
+    if metadata.comments:
+        info["comment"] = metadata.comments[0]
     if metadata.srgb:
         from fraczip.images.profiles import srgb_profile
 
@@ -211,12 +220,17 @@ def _picture(image: Image.Image, given: dict[str, Any]) -> Picture:
     from fraczip.images.resolution import INCH, from_density
 
     exif, xmp = given.get("exif") or b"", given.get("xmp") or b""
+    comment = given.get("comment")
     across, down = given.get("dpi") or (0, 0)
-    metadata = _colour_of(image.info | given)._replace(
+    usual = _colour_of(image.info | given)._replace(
         exif=(exif.tobytes() if isinstance(exif, Image.Exif) else exif).removeprefix(PREFIX),
         xmp=xmp.encode() if isinstance(xmp, str) else xmp,
         resolution=from_density(float(across), float(down), INCH),
+        comments=(comment.encode() if isinstance(comment, str) else comment,) if comment else (),
     )
+    own = from_mapping(image.info.get("metadata", {}))
+    light = Metadata(mastering_display=own.mastering_display, light_levels=own.light_levels)
+    metadata = from_mapping({**to_mapping(light), **given.get("metadata", {}), **to_mapping(usual)})
     if given.get("transparency") is not None:
         image = image.copy()
         image.info["transparency"] = given["transparency"]

@@ -50,6 +50,7 @@ def settle(stored: Stored, request: Request) -> Picture:
     orientation = (
         stored.orientation or exif.orientation_of(tags) or xmp.orientation_of(metadata.xmp)
     )
+    orientation = int(orientation) if orientation in range(1, 9) else 1
     turned = orientation in exif.QUARTER_TURNS
     density, scale = metadata.resolution or exif.resolution_of(tags), metadata.scale
     if turned:
@@ -138,7 +139,7 @@ def _as_kept(metadata: Metadata, orientation: int) -> tuple[Metadata, tuple[str,
     blocks, room = list[Block](), MAX_BYTES
     for block in metadata.blocks:
         size, name = len(block.kind) + len(block.data) + 5, name_of(block)
-        if name == GEOREFERENCING and 1 < orientation <= 8:
+        if name == GEOREFERENCING and orientation != 1:
             unfit.append(f"{name} of the pixels before they were set upright")
         elif size > room or len(blocks) == MAX_BLOCKS:
             unfit.append(f"too much of {name}")

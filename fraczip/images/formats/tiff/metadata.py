@@ -14,7 +14,7 @@ from fraczip.images.keeping import no_place, unasked_notice
 from fraczip.images.notices import MetadataLoss, dropped
 from fraczip.images.picture import BandedPicture, Picture, noted
 from fraczip.images.request import Request
-from fraczip.images.tags import ASCII, BYTE, LONG, SHORT, UNDEFINED, Directory, Entry
+from fraczip.images.tags import ASCII, BYTE, SHORT, UNDEFINED, Directory, Entry
 
 _DESCRIPTION, _XMP, _IPTC, _PHOTOSHOP, _ICC, _NO_DATA = 270, 700, 33723, 34377, 34675, 42113
 _LAYERS = 37724
@@ -30,7 +30,7 @@ _SAMPLE_RANGE = (280, 281, 340, 341)  # These hold only while the samples keep t
 _POINTERS = {400, 33560, 33628, 33629, 33630, 33631, 34412}
 _IN_EXIF = {
     *(269, _DESCRIPTION, 271, 272, exif.ORIENTATION, 285, 305, 306, 315, 316, 33432, 18246, 18249),
-    *(*resolution.TAGS, *range(40091, 40096), tags.EXIF, tags.GPS),
+    *(*resolution.TAGS, *range(40091, 40096), 59932, tags.EXIF, tags.GPS),
 }
 _FIELDS = {_XMP: "xmp", _IPTC: "iptc", _PHOTOSHOP: "photoshop", _ICC: "icc"}
 _BLACK_IS_ZERO, _RGB = 1, 2
@@ -150,7 +150,7 @@ def tags_of(picture: BandedPicture, output: Output, number: int) -> Directory:
     values = {
         _ICC: (UNDEFINED, profile_of(metadata, grey=picture.channels < 3)),
         _XMP: (BYTE, metadata.xmp),
-        _IPTC: (LONG, iptc + bytes(-len(iptc) % 4)),
+        _IPTC: (UNDEFINED, iptc),
         _PHOTOSHOP: (BYTE, metadata.photoshop),
         _NO_DATA: (ASCII, metadata.no_data.encode() + b"\0" * bool(metadata.no_data)),
     }
