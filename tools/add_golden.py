@@ -121,6 +121,11 @@ FEATURES = {
         ("bilinear", "colour", {"params": {"patch": "bilinear"}}),
     ],
 }
+LOSSY_ALPHA = {
+    "": ("hybrid", {}),
+    "-coarse": ("hybrid", {"quality": 0, "tune": PSNR}),
+    "-tiles": ("vvar", {"quality": 40}),
+}
 
 
 def encoded(method: str, picture: str, **arguments: object) -> bytes:
@@ -131,6 +136,17 @@ def encoded(method: str, picture: str, **arguments: object) -> bytes:
     else:
         pixels = LARGE if picture == "large" else PICTURES[picture]
     return encoder.encode(pixels, options._replace(tile_side=side)).data
+
+
+def with_lossy_alpha(method: str, **arguments: object) -> bytes:
+    """Return four tiles, of which one keeps an exact mask, as its alpha has no soft pixel."""
+    y, x = np.indices((100, 110))
+    alpha = (520 - 9 * np.hypot(y - 25, x - 20) + PHOTO[:100, :110, 1] // 2).clip(0, 255)
+    alpha[64:, 64:] = 255 * (x > y)[64:, 64:]
+    alpha[30, 20] = 0  # A pinhole, which a coarse picture loses.
+    pixels = np.dstack([PHOTO[:100, :110], alpha.astype(np.uint8)])
+    options = make_options(method, lossy_alpha=True, **arguments)
+    return encoder.encode(pixels, options._replace(tile_side=64)).data
 
 
 def with_step_offsets() -> bytes:
@@ -166,6 +182,8 @@ def readable() -> Iterator[tuple[str, Callable[[], bytes]]]:
             yield f"{method}-{picture}", partial(encoded, method, picture, quality=50)
         for name, picture, arguments in FEATURES[method]:
             yield f"{method}-{name}", partial(encoded, method, picture, **arguments)
+    for name, (method, arguments) in LOSSY_ALPHA.items():
+        yield f"{method}-lossy-alpha{name}", partial(with_lossy_alpha, method, **arguments)
     yield "hybrid-step-offsets", with_step_offsets
     yield "predictive-many-classes", with_many_classes
     yield "unknown-optional-chunk", partial(rewritten, chunks={63: b"from a later version"})

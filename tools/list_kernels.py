@@ -81,7 +81,7 @@ def values_of(parameter: Parameter) -> list[Any]:
 
 def encodings_of(method: Method, pictures: list[str]) -> Iterator[str]:
     yield from (*pictures, "text.png -e 9", "text.png -q 100", "grey.png --paper")
-    yield from ("alpha.png --lossless", "deep.png --lossless")
+    yield from ("alpha.png --lossless", "deep.png --lossless", "alpha.png --lossy-alpha")
     settings = [*TARGETS, "-e 1", "-e 9", "-j 1", "-j 2", "--paper"]
     settings += [f"--tune {tune}" for tune in method.tunings[1:]]
     settings += [f"-p {p.name}={value}" for p in method.parameters for value in values_of(p)]

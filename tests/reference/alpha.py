@@ -39,3 +39,22 @@ def read_pixel(reader, w, n, nw, ne, ww, nn, nee):
             return value
     roughness = bit_length(abs(w - nw) + abs(n - nw) + abs(n - ne))
     return (prediction + reader.signed(AT("residual", roughness))) % 256
+
+
+FLAGS_AT = Contexts(nearer=[8, 5, 3], farther=[1])
+
+
+def restore_extremes(reader, grey):
+    height, width, values = len(grey), len(grey[0]), {}
+    for y, x in itertools.product(range(height), range(width)):
+        nearer = 255 if grey[y][x] >= 128 else 0
+        distance = abs(grey[y][x] - nearer)
+        count = sum(values.get((y + down, x + right)) == nearer for down, right in NEIGHBOURS[:4])
+        later = grey[y][min(x + 1, width - 1)], grey[min(y + 1, height - 1)][x]
+        rise = max(abs(value - nearer) for value in later) - 2 * distance
+        context = FLAGS_AT("nearer", bit_length(distance), count, (rise > 8) + (rise > 64))
+        if distance and reader.flag(context):
+            values[y, x] = nearer
+        else:
+            values[y, x] = 255 - nearer if reader.flag(FLAGS_AT("farther", 0)) else grey[y][x]
+    return np.reshape(list(values.values()), (height, width))

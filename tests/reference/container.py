@@ -8,8 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from . import alpha, hybrid_tools, layering
-from .common import Rectangle
+from . import alpha, hybrid_tools, layering, predictive
+from .common import Rectangle, join
+from .range_coder import Reader
 
 METHODS = {
     1: "hybrid",
@@ -73,7 +74,8 @@ def items(data):
 def page_item(head, parts):
     method, layout, width, height, side, tools = (number(head) for _ in range(6))
     depth, channels = (8, 16)[layout // 16], layout % 4 + 1
-    assert layout // 4 % 4 == (METHODS[method] == "predictive" and channels % 2 == 0)
+    alpha_coding = layout // 4 % 4
+    assert alpha_coding in ((0,) if channels % 2 else (METHODS[method] == "predictive", 2))
     parameters = read_parameters(head)
     skip_chunks(head, number(head) // 2)
     tiles, per_tile = grid(height, width, side), 2 - channels % 2
@@ -81,7 +83,7 @@ def page_item(head, parts):
         parts = [head.read(length) for length in [*(number(head) for _ in range(per_tile - 1)), -1]]
     assert len(parts) == per_tile * len(tiles)
     streams = parts if per_tile == 1 else parts[::2] + parts[1::2]
-    return method, tools, parameters, depth, channels, tiles, streams
+    return method, tools, parameters, depth, channels, tiles, streams, alpha_coding
 
 
 def single_page(data):
@@ -118,9 +120,16 @@ def grid(height, width, side):
     return [Rectangle(y, x, h, w) for y, h in rows for x, w in columns]
 
 
-def decode_page(method, tools, parameters, depth, channels, tiles, streams):
+def decode_page(method, tools, parameters, depth, channels, tiles, streams, alpha_coding=0):
     has_alpha = channels % 2 == 0
     module = importlib.import_module(f".{METHODS[method]}", __package__)
+    if alpha_coding == 2:
+        count = len(tiles)
+        colours = decode_page(
+            method, tools, parameters, depth, channels - 1, tiles, streams[:count]
+        )
+        parts = [read_alpha(*pair, depth) for pair in zip(streams[count:], tiles, strict=True)]
+        return as_pixels([colours, join(tiles, parts)], depth)
     if METHODS[method] == "predictive":
         return as_pixels(module.decode(streams, tiles, channels, depth), depth)
     # A method's module lists its TOOLS in the order of their bits.
@@ -134,6 +143,16 @@ def decode_page(method, tools, parameters, depth, channels, tiles, streams):
     if has_alpha:
         samples.append(alpha.decode(streams[len(tiles) :], tiles))
     return as_pixels(samples, depth)
+
+
+def read_alpha(stream, tile, depth):
+    """docs/spec/colour.md, "Lossy alpha"."""
+    if stream[0] != 2:
+        return predictive.read_alpha(stream, tile, depth)
+    file, alone = io.BytesIO(stream[1:]), [Rectangle(0, 0, tile.h, tile.w)]
+    tools = number(file)
+    grey = decode_page(1, tools, {}, 8, 1, alone, [file.read(number(file))])
+    return alpha.restore_extremes(Reader(file.read()), grey.tolist()) * (257 if depth == 16 else 1)
 
 
 def as_pixels(samples, depth):
