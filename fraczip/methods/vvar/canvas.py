@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.native import inline
+from fraczip.native.arena import HEAP, Arena, pin, zeros
 from fraczip.native.simd import (
     Vector,
     as_int,
@@ -41,12 +42,13 @@ class Canvas(NamedTuple):
     samples: np.ndarray
 
 
-def new_canvas(height: int, width: int, planes: int) -> Canvas:
+def take_canvas(arena: Arena, height: int, width: int, planes: int) -> Canvas:
+    """Its samples have yet to be set to OUTSIDE."""
     rows, columns = -(-height // SUPERBLOCK), -(-width // SUPERBLOCK)
     stride = BORDER + columns * SUPERBLOCK + LANES
     plane_size = (BORDER + rows * SUPERBLOCK) * stride
-    samples = np.full(planes * plane_size, OUTSIDE, np.uint8)
-    return Canvas(height, width, planes, rows, columns, stride, plane_size, samples)
+    samples = zeros(arena, planes * plane_size, np.uint8)
+    return pin(arena, Canvas(height, width, planes, rows, columns, stride, plane_size, samples))
 
 
 def planes_of(canvas: Canvas) -> np.ndarray:
@@ -56,7 +58,8 @@ def planes_of(canvas: Canvas) -> np.ndarray:
 
 
 def canvas_of(pixels: np.ndarray) -> Canvas:
-    canvas = new_canvas(*pixels.shape)
+    canvas = take_canvas(HEAP, *pixels.shape)
+    canvas.samples[:] = OUTSIDE
     planes_of(canvas)[:] = pixels.transpose(2, 0, 1)
     return canvas
 

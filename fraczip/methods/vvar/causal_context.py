@@ -11,25 +11,27 @@ import numpy as np
 
 from fraczip import tables
 from fraczip.entropy.binarisation import SIGNED_CONTEXTS
-from fraczip.entropy.coder import new_models
+from fraczip.entropy.coder import FAST, MODEL_BITS, SLOW
 from fraczip.entropy.logistic_mixing import LOGIT
 from fraczip.methods.vvar.canvas import (
+    OUTSIDE,
     SUPERBLOCK,
     TOP_LEVEL,
     Canvas,
-    new_canvas,
     node_count,
     offset,
+    take_canvas,
 )
 from fraczip.methods.vvar.codebook import (
     CHROMA,
     KEY_BYTES,
     Codebook,
     features_of,
-    new_codebook,
     put,
+    take_codebook,
 )
-from fraczip.native import inline
+from fraczip.native import inline, kernel
+from fraczip.native.arena import HEAP, Arena, copy_into, pin, zeros
 from fraczip.native.simd import as_int, bit_length
 
 # The hashes cover both sides two samples thick, both one sample thick, the left, and the top.
@@ -74,24 +76,51 @@ class VvarTile(NamedTuple):
     inserted: np.ndarray  # The writer of a selective stream has its insertion flags here.
 
 
-def new_tile(height: int, width: int, planes: int, has_candidates: bool, choices: bool) -> VvarTile:
-    canvas = new_canvas(height, width, planes)
-    slot_bits = min(max((height * width).bit_length() - 1, 12), 19)
-    return VvarTile(
+def take_tile(
+    arena: Arena,
+    canvas: Canvas,
+    priors: np.ndarray,
+    has_candidates: bool,
+    selective: bool,
+    choices: bool,
+) -> VvarTile:
+    """It has yet to go through `start_tile`."""
+    slot_bits = min(max(bit_length(canvas.height * canvas.width) - 1, 12), 19)
+    tile = VvarTile(
         canvas,
-        new_codebook(canvas, (2 << slot_bits) * has_candidates),
+        take_codebook(arena, canvas, (2 << slot_bits) * has_candidates),
         has_candidates,
-        False,
+        selective,
         slot_bits,
-        np.zeros((TOP_LEVEL + 2, COLUMNS), np.int32),
-        np.full(canvas.columns * SUPERBLOCK, TOP_LEVEL, np.int8),
-        np.full(canvas.rows * SUPERBLOCK, TOP_LEVEL, np.int8),
-        tables.table(PRIORS).astype(np.int32),
-        tables.table(PRIORS)[:, LOGIT].astype(np.int32),
-        new_models(PLAIN_CONTEXTS),
-        np.zeros(node_count(canvas) if choices else 0, np.int32),
-        np.zeros(0, np.uint8),
+        zeros(arena, (TOP_LEVEL + 2, COLUMNS), np.int32),
+        zeros(arena, canvas.columns * SUPERBLOCK, np.int8),
+        zeros(arena, canvas.rows * SUPERBLOCK, np.int8),
+        zeros(arena, priors.shape, np.int32),
+        zeros(arena, len(priors), np.int32),
+        zeros(arena, (PLAIN_CONTEXTS, 4), np.int32),
+        zeros(arena, node_count(canvas) if choices else 0, np.int32),
+        zeros(arena, 0, np.uint8),
     )
+    return pin(arena, tile)
+
+
+@kernel
+def start_tile(tile: VvarTile, priors: np.ndarray) -> None:
+    tile.canvas.samples[:] = OUTSIDE
+    tile.above[:] = TOP_LEVEL
+    tile.beside[:] = TOP_LEVEL
+    copy_into(tile.logits, priors)
+    for context in range(len(priors)):
+        tile.branch_logits[context] = priors[context, LOGIT]
+    for context in range(PLAIN_CONTEXTS):
+        tile.models[context, FAST] = tile.models[context, SLOW] = 1 << (MODEL_BITS - 1)
+
+
+def new_tile(height: int, width: int, planes: int, has_candidates: bool, choices: bool) -> VvarTile:
+    canvas, priors = take_canvas(HEAP, height, width, planes), tables.table(PRIORS)
+    tile = take_tile(HEAP, canvas, priors, has_candidates, False, choices)
+    start_tile(tile, priors)
+    return tile
 
 
 @inline

@@ -13,6 +13,7 @@ import numpy as np
 
 from fraczip.methods.vvar.canvas import TOP_LEVEL, Canvas, node_count
 from fraczip.native import inline
+from fraczip.native.arena import Arena, pin, zeros
 from fraczip.native.simd import as_int, bit_length
 
 # A key has four bytes of intensity (a colour uses the first), two of chroma and three of digest.
@@ -42,15 +43,20 @@ class Codebook(NamedTuple):
     undo_log: np.ndarray  # A row is a cell and its old value. It is empty if nothing is undone.
 
 
-def new_codebook(canvas: Canvas, extra_cells: int) -> Codebook:
+def take_codebook(arena: Arena, canvas: Canvas, extra_cells: int) -> Codebook:
+    """The cells start on a cache line, so no branch straddles two."""
     capacity = node_count(canvas) + 2  # Memory that is never touched costs nothing.
-    size = FIRST_BRANCH + BRANCH_CELLS * capacity + extra_cells
-    memory = np.empty(size + BRANCH_CELLS, np.int32)
-    # With this start, no branch straddles two cache lines.
-    start = -(memory.ctypes.data // 4 + FIRST_BRANCH) % BRANCH_CELLS
-    cells, keys = memory[start : start + size], np.empty((capacity, 12), np.uint8)
-    cells[: FIRST_BRANCH + BRANCH_CELLS] = cells[size - extra_cells :] = keys[0] = 0
-    return Codebook(cells, keys, np.empty(capacity, np.int32), np.empty((0, 2), np.int32))
+    codebook = Codebook(
+        zeros(arena, FIRST_BRANCH + BRANCH_CELLS * capacity + extra_cells, np.int32),
+        zeros(arena, (capacity, 12), np.uint8),
+        zeros(arena, capacity, np.int32),
+        zeros(arena, (0, 2), np.int32),
+    )
+    return pin(arena, codebook)
+
+
+def forget_pieces(codebook: Codebook) -> None:
+    codebook.cells[: FIRST_BRANCH + BRANCH_CELLS] = 0
 
 
 @inline

@@ -12,18 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fraczip.dsp.distortion import squared_difference
-from fraczip.entropy.coder import Coder, new_reader, write_stream
+from fraczip.entropy.coder import Coder, write_stream
 from fraczip.methods.interface import LOSSLESS_LAMBDA, DecodeJob, EncodedTile, EncodeJob, Params
 from fraczip.methods.vvar import MAPPED_PIECES, levels, pieces, tuples
 from fraczip.methods.vvar.canvas import Canvas, canvas_of, planes_of
 from fraczip.methods.vvar.causal_context import VvarTile
 from fraczip.methods.vvar.centroid_targets import CentroidTargets, centroid_targets, source_targets
 from fraczip.methods.vvar.codebook import PIECES
+from fraczip.methods.vvar.decode import DECODER
 from fraczip.methods.vvar.mapped.coder import MappedTile, write_mapped
 from fraczip.methods.vvar.parse import EXACT_LAM, ParseSettings, parse
-from fraczip.methods.vvar.stream import code_header, code_is_mapped, read_tile, write_selective
+from fraczip.methods.vvar.stream import write_header, write_is_mapped, write_selective
 
-MARGIN = 0
+MARGIN, decode_tile, finish = DECODER.margin, DECODER.decode_tile, DECODER.finish
+
 # The next five constants were found by trial.
 # The first pass scales λ by this, since it cannot yet know that others will share its pieces.
 FIRST_PASS_LAM_SCALE, FIRST_MAPPED_LAM_SCALE = 0.6, 0.8
@@ -98,8 +100,8 @@ def code_mapped(pixels: np.ndarray, job: EncodeJob) -> tuple[bytes, MappedTile]:
     tiles: list[MappedTile] = []
 
     def write(coder: Coder, before: MappedTile | None, lam: float) -> None:
-        code_header(coder, has_candidates=False, selective=True)
-        code_is_mapped(coder, job.tools, True)
+        write_header(coder, has_candidates=False, selective=True)
+        write_is_mapped(coder, job.tools, True)
         tiles.append(write_mapped(coder, pixels, before, job.lam, lam, effort.max_branches))
 
     for lam in _pass_lams(job.lam, 1 if job.draft else effort.passes, FIRST_MAPPED_LAM_SCALE):
@@ -198,16 +200,7 @@ def _code(source: Canvas, targets: CentroidTargets, settings: ParseSettings) -> 
     return CodedPicture(write_stream(write, 2 * source.samples.size), tiles[-1])
 
 
-def decode_tile(data: bytes, job: DecodeJob) -> np.ndarray:
-    tile = read_tile(new_reader(data), job, choices=False)
-    return tile.samples() if isinstance(tile, MappedTile) else planes_of(tile.canvas)
-
-
 def constant_pieces(data: bytes, job: DecodeJob) -> list[int]:
     """Return how many of a tile's pieces are constant in the papers' code, by level."""
     limits = tuples.limits_by_level(job.params["v"], tuples.depth_of(job.height, job.width))
     return pieces.constant_counts(finish(decode_tile(data, job), job), limits)
-
-
-def finish(planes: np.ndarray, job: DecodeJob) -> np.ndarray:
-    return planes.transpose(1, 2, 0)

@@ -5,15 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fraczip.entropy.coder import new_reader, spending
+from fraczip.entropy.coder import spending
 from fraczip.methods.interface import DecodeJob, Explanation
 from fraczip.methods.vvar import contexts, pieces, syntax
 from fraczip.methods.vvar.canvas import SUPERBLOCK, TOP_LEVEL, Canvas, node_index, offset, planes_of
 from fraczip.methods.vvar.codebook import LEVEL
+from fraczip.methods.vvar.decode import read_tile
 from fraczip.methods.vvar.mapped import plane as mapped
 from fraczip.methods.vvar.mapped import syntax as mapped_syntax
-from fraczip.methods.vvar.mapped.coder import MappedTile
-from fraczip.methods.vvar.stream import read_tile
 
 LEGEND = ("pixel", "constant piece", "earlier piece")
 PIXEL, CONSTANT, COPY = range(3)
@@ -23,10 +22,11 @@ GAP_GREY = 160
 
 
 def explain(data: bytes, job: DecodeJob) -> Explanation:
-    reader = new_reader(data, max(contexts.CONTEXTS, mapped_syntax.CONTEXTS))
-    tile = read_tile(reader, job, choices=True)
-    if isinstance(tile, MappedTile):
-        luma = tile.planes[0]
+    reader, tile = read_tile(data, job, max(contexts.CONTEXTS, mapped_syntax.CONTEXTS))
+    if isinstance(tile, mapped.Plane):
+        # Chroma has overwritten luma's pieces. Luma comes first, so it also reads as a grey tile.
+        luma = read_tile(data, job._replace(colours=1))[1] if job.colours > 1 else tile
+        assert isinstance(luma, mapped.Plane)
         chosen = luma.choices[:, mapped.PIECE]
         leaves = _leaves(luma.canvas, chosen != mapped.SPLIT, chosen > 0)
         spent = spending(reader, mapped_syntax.ELEMENTS)

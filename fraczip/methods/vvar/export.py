@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fraczip.methods.interface import DecodeJob, Origin, TileCode
-from fraczip.methods.vvar.coder import decode_tile
+from fraczip.methods.vvar.decode import DECODER
 
 OUTSIDE = 0  # This is the type of a piece that lies wholly outside the tile.
 # The papers number the quarters from the bottom left, upwards first. These are (row, column).
@@ -42,7 +42,7 @@ def skeleton(pixels: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
 
 class VvarExporter:
     def export(self, data: bytes, job: DecodeJob, origin: Origin) -> TileCode:
-        matrices, palette = skeleton(decode_tile(data, job).transpose(1, 2, 0))
+        matrices, palette = skeleton(DECODER.decode_tile(data, job).transpose(1, 2, 0))
         facts = {"matrices": [matrix.tolist() for matrix in matrices], "palette": palette.tolist()}
         return TileCode([], facts)
 

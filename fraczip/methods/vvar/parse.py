@@ -46,7 +46,7 @@ from fraczip.methods.vvar.nearest import (
     nearest,
     piece_distortion,
 )
-from fraczip.methods.vvar.stream import code_header, code_superblocks
+from fraczip.methods.vvar.stream import code_superblocks, write_header
 from fraczip.methods.vvar.syntax import (
     NEW_COLOUR,
     SPLIT,
@@ -77,7 +77,7 @@ def parse(
     """Choose and code every superblock, and return the tile as a decoder will have it."""
     lam, flat, max_branches, has_candidates = settings
     tile = new_tile(source.height, source.width, source.planes, has_candidates, choices=True)
-    code_header(coder, has_candidates, selective=False)
+    write_header(coder, has_candidates, selective=False)
     search = PieceSearch(
         targets,
         lam * source.planes / BIT,

@@ -7,9 +7,10 @@ The header may also announce a *mapped* stream, which is that of `mapped/`.
 
 import numpy as np
 
+from fraczip.entropy.binarisation import code_bits
 from fraczip.entropy.coder import READ, Coder, code_bit
 from fraczip.entropy.fields import code_fields
-from fraczip.methods.interface import DecodeJob, Tools
+from fraczip.methods.interface import Tools
 from fraczip.methods.vvar import MAPPED_PIECES
 from fraczip.methods.vvar.canvas import SUPERBLOCK, TOP_LEVEL, node_index, offset
 from fraczip.methods.vvar.causal_context import (
@@ -21,10 +22,11 @@ from fraczip.methods.vvar.causal_context import (
     new_tile,
 )
 from fraczip.methods.vvar.codebook import BRANCH_CELLS, FIRST_BRANCH, LEVEL, OWN_USES, PIECES
-from fraczip.methods.vvar.mapped.coder import MappedTile, read_mapped
 from fraczip.methods.vvar.syntax import SPLIT, code_choice, insert_square, reconstruct
 from fraczip.native import inline, kernel
 from fraczip.native.simd import as_int
+
+PLAIN, WITH_CANDIDATES, SELECTIVE, MAPPED = range(4)  # The kinds of stream.
 
 
 @inline
@@ -83,30 +85,24 @@ def code_superblocks(coder: Coder, tile: VvarTile, first: int, count: int) -> No
         _code_superblock(coder, tile, y, x)
 
 
-def code_header(coder: Coder, has_candidates: bool, selective: bool) -> tuple[bool, bool]:
-    if code_fields(coder, [1], [has_candidates])[0]:
-        return True, False
-    return False, bool(code_fields(coder, [1], [selective])[0])
+def write_header(coder: Coder, has_candidates: bool, selective: bool) -> None:
+    flags = [1] if has_candidates else [0, selective]
+    code_fields(coder, [1] * len(flags), flags)
 
 
-def code_is_mapped(coder: Coder, tools: Tools, is_mapped: bool) -> bool:
+def write_is_mapped(coder: Coder, tools: Tools, is_mapped: bool) -> None:
     """This bit follows a header that says "selective", so the other streams pay nothing for it."""
-    return MAPPED_PIECES in tools and bool(code_fields(coder, [1], [is_mapped])[0])
+    if MAPPED_PIECES in tools:
+        code_fields(coder, [1], [is_mapped])
 
 
-def code_rows(coder: Coder, tile: VvarTile) -> None:
-    for row in range(tile.canvas.rows):
-        code_superblocks(coder, tile, row * tile.canvas.columns, tile.canvas.columns)
-
-
-def read_tile(reader: Coder, job: DecodeJob, choices: bool) -> VvarTile | MappedTile:
-    has_candidates, selective = code_header(reader, False, False)
-    if selective and code_is_mapped(reader, job.tools, False):
-        return read_mapped(reader, job)
-    tile = new_tile(job.height, job.width, job.colours, has_candidates, choices)
-    tile = tile._replace(selective=selective)
-    code_rows(reader, tile)
-    return tile
+def read_kind(coder: Coder, may_be_mapped: bool) -> int:
+    """Read what the two functions above have written."""
+    if code_bits(coder, 1, 0):
+        return WITH_CANDIDATES
+    if not code_bits(coder, 1, 0):
+        return PLAIN
+    return MAPPED if may_be_mapped and code_bits(coder, 1, 0) else SELECTIVE
 
 
 def write_selective(coder: Coder, parsed: VvarTile, tools: Tools = frozenset()) -> None:
@@ -126,6 +122,8 @@ def write_selective(coder: Coder, parsed: VvarTile, tools: Tools = frozenset()) 
     inserted[node_index(canvas, levels[shared], y, x)] = 1  # type: ignore[arg-type]
 
     tile = new_tile(canvas.height, canvas.width, canvas.planes, has_candidates=False, choices=False)
-    code_header(coder, has_candidates=False, selective=True)
-    code_is_mapped(coder, tools, False)
-    code_rows(coder, tile._replace(selective=True, choices=choices, inserted=inserted))
+    write_header(coder, has_candidates=False, selective=True)
+    write_is_mapped(coder, tools, False)
+    tile = tile._replace(selective=True, choices=choices, inserted=inserted)
+    for row in range(canvas.rows):
+        code_superblocks(coder, tile, row * canvas.columns, canvas.columns)

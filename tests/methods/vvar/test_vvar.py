@@ -15,7 +15,7 @@ import fraczip
 from fraczip.cli.info import info
 from fraczip.dsp.distortion import psnr
 from fraczip.entropy import logistic_mixing
-from fraczip.entropy.coder import LEARN, new_coder, new_reader, write_stream
+from fraczip.entropy.coder import LEARN, new_coder, write_stream
 from fraczip.format import container
 from fraczip.methods import METHODS
 from fraczip.methods.interface import DecodeJob
@@ -23,8 +23,9 @@ from fraczip.methods.vvar import pieces
 from fraczip.methods.vvar.canvas import canvas_of, node_index, planes_of
 from fraczip.methods.vvar.centroid_targets import centroid_targets, source_targets
 from fraczip.methods.vvar.codebook import PIECES
+from fraczip.methods.vvar.decode import read_tile
 from fraczip.methods.vvar.parse import ParseSettings, parse
-from fraczip.methods.vvar.stream import read_tile, write_selective
+from fraczip.methods.vvar.stream import write_selective
 
 
 def encode(pixels, **options):
@@ -124,20 +125,20 @@ def selective_stream(pixels, lam):
 @given(st.integers(1, 140), st.integers(1, 140), st.sampled_from([1, 3]), st.sampled_from([1, 80]))
 def test_a_selective_stream_gives_the_same_picture(height, width, colours, lam):
     parsed, data = selective_stream(np.atleast_3d(photo(height, width, colours)), lam)
-    read = read_tile(new_reader(data), DecodeJob(height, width, colours, {}), choices=False)
+    read = read_tile(data, DecodeJob(height, width, colours, {}))[1]
     assert read.selective
     assert np.array_equal(planes_of(read.canvas), planes_of(parsed.canvas))
 
 
 def test_a_selective_stream_keeps_only_what_recurs():
     parsed, data = selective_stream(sample("camera")[..., None], 46)
-    read = read_tile(new_reader(data), DecodeJob(512, 512, 1, {}), choices=False)
+    read = read_tile(data, DecodeJob(512, 512, 1, {}))[1]
     assert read.codebook.cells[PIECES] < parsed.codebook.cells[PIECES] / 2
 
 
 @given(st.binary(max_size=3000), st.sampled_from([1, 3]))
 def test_any_bytes_decode_as_a_selective_stream(data, colours):
-    assert read_tile(new_reader(b"\x60" + data), DecodeJob(70, 90, colours, {}), False).selective
+    assert read_tile(b"\x60" + data, DecodeJob(70, 90, colours, {}))[1].selective
 
 
 @pytest.mark.parametrize(
@@ -148,9 +149,7 @@ def test_only_lossy_photographs_with_many_pieces_are_selective(name, quality, se
     pixels = sample(name)
     data = encode(pixels, quality=quality, effort=2, params={"mapped": False})
     stream = container.read(data).streams[0]
-    assert (
-        read_tile(new_reader(stream), DecodeJob(*pixels.shape, 1, {}), False).selective == selective
-    )
+    assert read_tile(stream, DecodeJob(*pixels.shape, 1, {}))[1].selective == selective
 
 
 def test_the_table_of_probabilities_is_the_logistic_curve():

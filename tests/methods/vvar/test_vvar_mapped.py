@@ -6,16 +6,15 @@ from support.pictures import noise, photo, sample
 
 import fraczip
 from fraczip.dsp.distortion import psnr
-from fraczip.entropy.coder import new_reader
 from fraczip.format import container
 from fraczip.methods import METHODS
 from fraczip.methods.interface import DecodeJob, EncodeJob
 from fraczip.methods.vvar import coder
 from fraczip.methods.vvar.canvas import canvas_of, node_index, offset
+from fraczip.methods.vvar.decode import read_tile
 from fraczip.methods.vvar.mapped import plane
 from fraczip.methods.vvar.mapped.centroids import centroid_targets
-from fraczip.methods.vvar.mapped.coder import MappedTile
-from fraczip.methods.vvar.stream import read_tile
+from fraczip.methods.vvar.mapped.plane import Plane
 
 VVAR = METHODS["vvar"]
 TOOLS = frozenset(VVAR.tools)
@@ -28,7 +27,7 @@ def encode(pixels, mapped=None, **options):
 def is_mapped(data):
     page = container.read(data)
     job = DecodeJob(page.height, page.width, page.colours, {}, tools=page.tools)
-    return isinstance(read_tile(new_reader(page.streams[0]), job, False), MappedTile)
+    return isinstance(read_tile(page.streams[0], job)[1], Plane)
 
 
 def code_mapped(pixels, lam):

@@ -1,4 +1,4 @@
-"""A tile as mapped planes: the quantiser's step, then luma and the two chromas in turn."""
+"""Write a tile as mapped planes: the quantiser's step, then luma and the two chromas in turn."""
 
 import math
 from typing import NamedTuple
@@ -8,16 +8,11 @@ import numpy as np
 from fraczip.dsp import colour
 from fraczip.entropy.coder import Coder
 from fraczip.entropy.fields import code_fields
-from fraczip.methods.interface import DecodeJob
 from fraczip.methods.vvar.canvas import canvas_of, planes_of
 from fraczip.methods.vvar.mapped.centroids import centroid_targets
 from fraczip.methods.vvar.mapped.parse import parse
-from fraczip.methods.vvar.mapped.plane import Plane, new_plane
-from fraczip.methods.vvar.mapped.syntax import code_superblocks
+from fraczip.methods.vvar.mapped.plane import STEP_BITS, Plane, new_plane, step_of
 
-STEP_BITS = 8
-# A step is a floating-point number with four bits of mantissa, in sixteenths of a sample.
-STEPS = [(16 + code % 16) << (code // 16) for code in range(1 << STEP_BITS)]
 STEP_PER_ROOT_LAM = 2.8  # This was found by trial.
 
 
@@ -40,21 +35,12 @@ def write_mapped(
 ) -> MappedTile:
     """Run one pass of the search at `pass_lam`, with the quantiser that suits `lam`."""
     wanted = colour.UNIT * STEP_PER_ROOT_LAM * math.sqrt(lam)
-    code = min(range(len(STEPS)), key=lambda code: abs(STEPS[code] - wanted))
+    code = min(range(1 << STEP_BITS), key=lambda code: abs(step_of(code) - wanted))
     code_fields(coder, [STEP_BITS], [code])
     sources = (colour.to_planes(pixels) + colour.UNIT // 2) >> colour.FRACTION_BITS
-    planes = [new_plane(len(source), source.shape[1], STEPS[code]) for source in sources]
+    planes = [new_plane(len(source), source.shape[1], step_of(code)) for source in sources]
     for index, source in enumerate(sources):
         canvas = canvas_of(source[..., None])
         targets = centroid_targets(canvas, before.planes[index] if before else None)
         parse(coder, planes[index], targets, pass_lam, max_branches)
-    return MappedTile(planes)
-
-
-def read_mapped(reader: Coder, job: DecodeJob) -> MappedTile:
-    [code] = code_fields(reader, [STEP_BITS], None)
-    planes = [new_plane(job.height, job.width, STEPS[code]) for _ in range(job.colours)]
-    for plane in planes:
-        for row in range(plane.canvas.rows):
-            code_superblocks(reader, plane, row * plane.canvas.columns, plane.canvas.columns)
     return MappedTile(planes)

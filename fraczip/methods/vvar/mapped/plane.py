@@ -10,20 +10,30 @@ import numpy as np
 from fraczip import tables
 from fraczip.dsp.colour import FRACTION_BITS, UNIT
 from fraczip.methods.vvar.canvas import (
+    OUTSIDE,
     SUPERBLOCK,
     TOP_LEVEL,
     Canvas,
-    new_canvas,
     node_count,
     offset,
     sums_of,
+    take_canvas,
 )
-from fraczip.methods.vvar.codebook import FEATURES, PIECES, Codebook, add, new_codebook
-from fraczip.native import inline
+from fraczip.methods.vvar.codebook import (
+    FEATURES,
+    PIECES,
+    Codebook,
+    add,
+    forget_pieces,
+    take_codebook,
+)
+from fraczip.native import inline, kernel
+from fraczip.native.arena import HEAP, Arena, copy_into, pin, zeros
 from fraczip.native.simd import as_int, bit_length
 
 PRIORS = "vvar-mapped-priors"
 ACTIVITIES = 8
+STEP_BITS = 8
 
 # A square's choice has three columns. Its piece is a number in the codebook, or one of two others.
 PIECE, CONTRAST, BRIGHTNESS = range(3)
@@ -53,20 +63,55 @@ class Plane(NamedTuple):
     choices: np.ndarray  # There is a row for each `node_index`.
 
 
-def new_plane(height: int, width: int, pixel_step: int) -> Plane:
-    canvas = new_canvas(height, width, 1)
-    codebook = new_codebook(canvas, 0)
-    return Plane(
+class Pieces(NamedTuple):
+    """The room for a plane's pieces. A decoder's planes use the same, one after the other."""
+
+    codebook: Codebook
+    moments: np.ndarray
+
+
+def take_pieces(arena: Arena, canvas: Canvas) -> Pieces:
+    codebook = take_codebook(arena, canvas, 0)
+    return pin(arena, Pieces(codebook, zeros(arena, (len(codebook.values), 3), np.int32)))
+
+
+def take_plane(
+    arena: Arena, canvas: Canvas, pieces: Pieces, priors: np.ndarray, pixel_step: int
+) -> Plane:
+    """It has yet to go through `start_plane`."""
+    plane = Plane(
         canvas,
-        codebook,
-        np.empty((len(codebook.values), 3), np.int32),
+        pieces.codebook,
+        pieces.moments,
         pixel_step,
-        np.zeros((TOP_LEVEL + 1, AT + 1), np.int64),
-        np.full(canvas.columns * SUPERBLOCK, TOP_LEVEL, np.int8),
-        np.full(canvas.rows * SUPERBLOCK, TOP_LEVEL, np.int8),
-        tables.table(PRIORS).astype(np.int32),
-        np.zeros((node_count(canvas), 3), np.int32),
+        zeros(arena, (TOP_LEVEL + 1, AT + 1), np.int64),
+        zeros(arena, canvas.columns * SUPERBLOCK, np.int8),
+        zeros(arena, canvas.rows * SUPERBLOCK, np.int8),
+        zeros(arena, priors.shape, np.int32),
+        zeros(arena, (node_count(canvas), 3), np.int32),
     )
+    return pin(arena, plane)
+
+
+@kernel
+def start_plane(plane: Plane, priors: np.ndarray) -> None:
+    plane.canvas.samples[:] = OUTSIDE
+    plane.above[:] = TOP_LEVEL
+    plane.beside[:] = TOP_LEVEL
+    copy_into(plane.logits, priors)
+    forget_pieces(plane.codebook)
+
+
+def new_plane(height: int, width: int, pixel_step: int) -> Plane:
+    canvas, priors = take_canvas(HEAP, height, width, 1), tables.table(PRIORS)
+    plane = take_plane(HEAP, canvas, take_pieces(HEAP, canvas), priors, pixel_step)
+    start_plane(plane, priors)
+    return plane
+
+
+def step_of(code: int) -> int:
+    """A step is a floating-point number with four bits of mantissa, in sixteenths of a sample."""
+    return (16 + code % 16) << (code // 16)
 
 
 @inline
