@@ -4,7 +4,7 @@ import contextlib
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
-from fraczip.archive import segments
+from fraczip.archive import jpegs, segments
 from fraczip.archive.header import Header, cursor_of
 from fraczip.archive.rasters import Raster
 from fraczip.errors import DAMAGED_BODY, FormatError, FraczipError
@@ -65,7 +65,14 @@ def pack(
 def _pack_others(source: Source, span: Span, budget: PixelBudget) -> Iterator[Payload]:
     """Pack the JPEGs in a span, and deflate or store the rest."""
     for first in range(span.start, span.end, segments.MAX_BYTES):
-        yield from _as_bytes(source.read(Span(first, min(first + segments.MAX_BYTES, span.end))))
+        data, position = source.read(Span(first, min(first + segments.MAX_BYTES, span.end))), 0
+        for start, payload in jpegs.find(data, budget):
+            end = start + cursor_of(payload).number()
+            if _is_worthwhile(payload, data[start:end], budget.max_pixels):
+                yield from _as_bytes(data[position:start])
+                yield payload
+                position = end
+        yield from _as_bytes(data[position:])
 
 
 def _as_bytes(data: bytes) -> Iterator[Payload]:

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fraczip.archive.header import DEFLATED, SAMPLES, STORED, cursor_of
+from fraczip.archive import jpegs
+from fraczip.archive.header import DEFLATED, JPEG, SAMPLES, STORED, cursor_of
 from fraczip.archive.rasters import Layout
 from fraczip.codec import decoder, encoder
 from fraczip.codec.options import make_options
@@ -86,6 +87,8 @@ def restore(payload: Payload, budget: PixelBudget) -> bytes:
         data = _restore_samples(payload, length, dtype, padding, flags, budget)
     elif length > MAX_BYTES:
         raise FormatError(DAMAGED_BODY)
+    elif payload.kind == JPEG:
+        data = jpegs.restore(payload, budget)
     elif payload.kind in (STORED, DEFLATED):
         data = b"".join([payload.fields[cursor.position :], *payload.parts])
         data = data if payload.kind == STORED else _inflated(data, length)

@@ -47,6 +47,17 @@ class Input:
     def page(self, number: int) -> Picture:
         return self._read(number) if number else self.first
 
+    def only_first(self) -> Picture:
+        if self.page_count > 1:
+            self.note(f"only the first of its {self.count_text()} is used")
+        return self.first
+
+    def jpeg(self) -> bytes:
+        """Return the file if it is a JPEG, and otherwise nothing."""
+        with io.BytesIO(self._data) if self._data else paths.open_input(self.name) as stream:
+            head = stream.read(HEAD_BYTES)
+            return head + stream.read() if identify(head) == "JPEG" else b""
+
     def own_samples(self, number: int) -> tuple[object, ...] | None:
         """Return what two pages share only if they are the same, or None if it cannot be read."""
         with contextlib.suppress(FraczipError):
@@ -93,9 +104,7 @@ def open_input(name: str, max_pixels: int | None, depth: Depth) -> Iterator[Inpu
 def load(name: str, max_pixels: int | None, depth: Depth = "8 bits") -> tuple[Picture, int]:
     """Return the first page of a .fzip file or an image, and the file's size."""
     with open_input(name, max_pixels, depth) as file:
-        if file.page_count > 1:
-            file.note(f"only the first of its {file.count_text()} is used")
-        return file.first, file.size
+        return file.only_first(), file.size
 
 
 def _read_whole(name: str) -> bytes:

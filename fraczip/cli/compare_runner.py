@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from fraczip.cli import terminal
-from fraczip.cli.compare_inputs import Depth, Input, load, measure, open_input
+from fraczip.cli.compare_inputs import Depth, Input, measure, open_input
 from fraczip.cli.compare_trees import print_csv
 from fraczip.cli.progress import Progress, progress_bar
 from fraczip.compare import report, results
@@ -103,9 +103,17 @@ def _compare(request: CompareRequest, image: str, step: Callable[[], None]) -> C
         return [entry._replace(picture=kept(entry.picture)) for entry in entries]
 
     if request.is_race:
-        original, _ = load(image, request.max_pixels, request.depth)
+        with open_input(image, request.max_pixels, request.depth) as file:
+            original, jpeg = file.only_first(), file.jpeg() if request.rules.is_lossless else b""
         race = Race(original, request.rules, step)
         entries = [e._replace(error=terminal.with_flags(e.error)) for e in trimmed(race.run())]
+        if jpeg:
+            from fraczip.compare.repacking import repacked
+
+            others = {
+                it.name: it for it in trimmed(repacked(jpeg, original, [e.name for e in entries]))
+            }
+            entries = [others.get(entry.name, entry) for entry in entries]
         entries = in_order(entries, request.rules)
     else:
         with open_input(image, request.max_pixels, request.depth) as file:

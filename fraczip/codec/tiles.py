@@ -1,10 +1,11 @@
 """A page's streams to its finished tiles.
 
 A method decodes each tile's planes alone. Its last filter also reads a margin of the neighbouring
-tiles, so a tile is finished once those are decoded, and is dropped once no later tile needs it.
+tiles. Planes take several times the memory of pixels, so most of a tile is finished as soon as its
+right neighbour is decoded, and only its last rows wait for the tiles below.
 """
 
-from collections import ChainMap
+from collections import ChainMap, deque
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -15,8 +16,10 @@ from fraczip.format import tiles
 from fraczip.format.page import Page
 from fraczip.format.tiles import Tile
 from fraczip.methods.interface import DecodeJob
-from fraczip.native.threads import ordered_map
+from fraczip.methods.tile_kernels import BAND, TileDecoder
+from fraczip.native.threads import ordered_map, run_all
 
+ROW_STEP = 64  # A `TileDecoder` can start to finish rows at any multiple of this.
 PlanesByArea = dict[Tile, np.ndarray]  # Decoded planes, by the rectangle that they cover.
 
 
@@ -31,6 +34,12 @@ class View(NamedTuple):
     # To salvage a page, give a set. The index of each tile that cannot be decoded is added to it,
     # and that tile is mid-grey.
     lost: set[int] | None = None
+
+
+class _LastRows(NamedTuple):
+    tile_index: int
+    planes: np.ndarray | None  # None for a tile that is lost.
+    pixels: np.ndarray | None  # Its rows above those that waited, if they are finished already.
 
 
 def job_for(page: Page, tile: Tile, view: View) -> DecodeJob:
@@ -48,50 +57,87 @@ def colour_tiles(page: Page, view: View) -> Iterator[tuple[Tile, np.ndarray]]:
     if decoder and len(grid) == 1 and view.lost is None and not page.damaged_tiles:
         pixels = decoder.decode_alone(page.streams[0], job_for(page, grid[0], view))
         return iter([(zoomed[0], pixels)])
-    columns = tiles.count_along(page.width, page.tile_side)
-    margin = coder.MARGIN * view.zoom
+    columns, margin = tiles.count_along(page.width, page.tile_side), coder.MARGIN * view.zoom
     wanted = _within(zoomed, view.window)
     # A tile that lies further from the window than the margin changes no pixel in it.
     needed = _within(zoomed, view.window and view.window.grown(margin))
 
-    def decode_tile(index: int) -> np.ndarray | None:
-        if index in page.damaged_tiles:
-            return None
+    def decode_tile(index: int) -> PlanesByArea:
         try:
-            return coder.decode_tile(page.streams[index], job_for(page, grid[index], view))
+            if index not in page.damaged_tiles:
+                job = job_for(page, grid[index], view)
+                return {zoomed[index]: coder.decode_tile(page.streams[index], job)}
         except FormatError:
             if view.lost is None:
                 raise
-            return None
+        return {}
 
-    def finish(work: tuple[int, np.ndarray | None]) -> tuple[Tile, np.ndarray]:
-        index, planes = work
+    def finish_job(index: int) -> DecodeJob:
+        return job_for(page, grid[index], view)._replace(stream=page.streams[index])
+
+    def first_waiting_row(index: int) -> int:
+        """Rows above this one can be finished before the tiles below are decoded."""
+        if not (decoder and margin):
+            return 0
+        return max(grid[index].height - coder.MARGIN, 0) // ROW_STEP * ROW_STEP * view.zoom
+
+    def finish(work: _LastRows) -> tuple[Tile, np.ndarray]:
+        index, planes, pixels = work
         if planes is None:
             return zoomed[index], _stand_in(page, view, index, zoomed[index])
-        job = job_for(page, grid[index], view)._replace(stream=page.streams[index])
-        return zoomed[index], coder.finish(planes, job)
+        if decoder is None or pixels is None:
+            return zoomed[index], coder.finish(planes, finish_job(index))
+        rows = range(first_waiting_row(index), zoomed[index].height)
+        return zoomed[index], _finish_rows(decoder, planes, finish_job(index), rows, pixels)
 
-    def neighbourhoods() -> Iterator[tuple[int, np.ndarray | None]]:
-        """Tiles get their margins one at a time, so that only one is ever held twice."""
+    def last_rows() -> Iterator[_LastRows]:
         decoded = zip(needed, ordered_map(decode_tile, needed), strict=True)
-        is_needed = set(needed)
+        is_needed, is_wanted, waiting = set(needed), set(wanted), deque(needed)
         held: dict[int, PlanesByArea] = {}
+        begun: dict[int, np.ndarray] = {}
+
+        def around(index: int) -> list[int]:
+            others = _around(index, columns, len(grid)) if margin else [index]
+            return [other for other in others if other in is_needed]
+
+        def stitched(index: int, top: int) -> np.ndarray:
+            areas = ChainMap(*(held[other] for other in around(index) if other in held))
+            return _stitched(zoomed[index], top, areas, margin)
+
+        def begin(index: int) -> None:
+            last = max(other for other in around(index) if other // columns == index // columns)
+            while last not in held:
+                held.update([next(decoded)])
+            if (split := first_waiting_row(index)) and held[index]:
+                if decoder and index in is_wanted:
+                    pixels = np.empty((*zoomed[index][2:], page.colours), f"<u{page.depth // 8}")
+                    planes, job = stitched(index, 0), finish_job(index)
+                    begun[index] = _finish_rows(decoder, planes, job, range(split), pixels)
+                held[index] = _edges(zoomed[index], held[index], margin, split - margin)
+
         for index in wanted:
-            tile = zoomed[index]
-            around = _around(index, columns, len(grid)) if margin else [index]
-            around = [other for other in around if other in is_needed]
-            while around[-1] not in held:
-                number, planes = next(decoded)
-                held[number] = {} if planes is None else {zoomed[number]: planes}
-            planes = None
-            if held[index]:
-                planes = _stitched(tile, ChainMap(*(held[other] for other in around)), margin)
-                held[index] = _trailing_edges(tile, held[index][tile], margin)
+            while waiting and waiting[0] <= around(index)[-1]:
+                begin(waiting.popleft())
+            planes = stitched(index, first_waiting_row(index)) if held[index] else None
+            held[index] = _edges(zoomed[index], held[index], margin, zoomed[index].height - margin)
             for done in [number for number in held if number < index - columns]:
                 del held[done]
-            yield index, planes
+            yield _LastRows(index, planes, begun.pop(index, None))
 
-    return ordered_map(finish, neighbourhoods())
+    # A `TileDecoder` has finished most rows already, and shares the bands among threads itself.
+    return map(finish, last_rows()) if decoder and margin else ordered_map(finish, last_rows())
+
+
+def _finish_rows(
+    decoder: TileDecoder, planes: np.ndarray, job: DecodeJob, rows: range, pixels: np.ndarray
+) -> np.ndarray:
+    arguments, band = decoder.arguments(decoder.tile_job(job), job.stream, planes), BAND * job.zoom
+
+    def finish_band(top: int) -> None:
+        decoder.finish_rows(arguments, top, pixels[top : min(top + band, rows.stop)].view(np.uint8))
+
+    run_all(finish_band, rows[::band])
+    return pixels
 
 
 def alpha_tiles(page: Page, view: View) -> Iterator[tuple[Tile, np.ndarray]]:
@@ -134,33 +180,40 @@ def _around(index: int, columns: int, count: int) -> list[int]:
     ]
 
 
-def _trailing_edges(tile: Tile, planes: np.ndarray, margin: int) -> PlanesByArea:
-    """Return all that later tiles want of a finished one: its last rows and columns."""
-    rows, columns = min(margin, tile.height), min(margin, tile.width)
-    bottom = tile._replace(top=tile.top + tile.height - rows, height=rows)
-    right = tile._replace(left=tile.left + tile.width - columns, width=columns)
-    return {
-        bottom: planes[:, tile.height - rows :].copy(),
-        right: planes[:, :, tile.width - columns :].copy(),
-    }
+def _edges(tile: Tile, areas: PlanesByArea, margin: int, first_row: int) -> PlanesByArea:
+    """Return what is still wanted of a tile: its top and right margins, and its last rows."""
+    parts = (
+        tile._replace(height=margin),
+        tile._replace(left=tile.right - margin, width=margin),
+        tile._replace(top=tile.top + first_row),
+    )
+    inside = filter(None, (part.overlap(tile) for part in parts)) if areas else ()
+    return {part: _cut_from(areas, part).copy() for part in inside}
 
 
-def _stitched(tile: Tile, neighbours: Mapping[Tile, np.ndarray], margin: int) -> np.ndarray:
-    """Return a tile's planes with a margin from its neighbours. Without one, its edge repeats."""
-    own = neighbours[tile]
+def _cut_from(areas: Mapping[Tile, np.ndarray], part: Tile) -> np.ndarray:
+    area = next(area for area in areas if area.overlap(part) == part)
+    return areas[area][:, *part.relative_to(area).region]
+
+
+def _stitched(tile: Tile, top: int, areas: Mapping[Tile, np.ndarray], margin: int) -> np.ndarray:
+    """Return a tile's planes with a margin from its neighbours. Without one, its edge repeats.
+
+    Only the rows from `top` on are filled, with their margin. The others take no memory.
+    """
+    covered = part = tile._replace(top=tile.top + top, height=tile.height - top)
+    own, area = _cut_from(areas, part), part.grown(margin)
     if not margin:
         return own
-    area, covered = tile.grown(margin), tile
-    result = np.empty((len(own), area.height, area.width), own.dtype)
-    _repeat_edges(result, tile.relative_to(area), own)  # This stays where a neighbour is missing.
-    for other, planes in neighbours.items():
-        if other != tile and (shared := other.overlap(area)):
-            result[:, *shared.relative_to(area).region] = planes[
-                :, *shared.relative_to(other).region
-            ]
+    result = np.empty((len(own), *tile.grown(margin)[2:]), own.dtype)
+    rows = result[:, top:]
+    _repeat_edges(rows, part.relative_to(area), own)  # This stays where a neighbour is missing.
+    for other, planes in areas.items():
+        if other != part and (shared := other.overlap(area)):
+            rows[:, *shared.relative_to(area).region] = planes[:, *shared.relative_to(other).region]
             covered = covered.joined(shared)
-    if covered != tile:  # Past the picture's edge, the neighbours' edges repeat too.
-        _repeat_edges(result, covered.relative_to(area))
+    if covered != part:  # Past the picture's edge, the neighbours' edges repeat too.
+        _repeat_edges(rows, covered.relative_to(area))
     return result
 
 

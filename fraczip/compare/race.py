@@ -117,10 +117,10 @@ class Race:
         name = options.method
         try:
             self._warm_up(options)
-            encoded, encode_seconds = _timed(lambda: _encode(self.original, options))
+            encoded, encode_seconds = timed(lambda: _encode(self.original, options))
         except FraczipError as error:
             return Entry(name, error=str(error))
-        pixels, decode_seconds = _timed(lambda: _decode(encoded.data))
+        pixels, decode_seconds = timed(lambda: _decode(encoded.data))
         picture = Picture(pixels, self.original.metadata)
         figures = score(self.original, picture, len(encoded.data))
         setting = self._setting(options) if encoded.method == name else encoded.method
@@ -146,8 +146,8 @@ class Race:
     def peer(self, name: str, knob: float) -> Entry:
         peer = self.rules.peers[name]
         peer.decode(peer.encode(self._corner, knob), self._corner)  # Its library loads untimed.
-        data, encode_seconds = _timed(lambda: peer.encode(self.original, knob))
-        picture, decode_seconds = _timed(lambda: peer.decode(data, self.original))
+        data, encode_seconds = timed(lambda: peer.encode(self.original, knob))
+        picture, decode_seconds = timed(lambda: peer.decode(data, self.original))
         if self.rules.is_lossless and not np.array_equal(picture.pixels, self.original.pixels):
             raise FraczipError("its file did not decode to the same samples")
         figures, setting = score(self.original, picture, len(data)), peer.setting.format(knob)
@@ -208,6 +208,6 @@ def _decode(data: bytes) -> np.ndarray:
     return decoder.decode(data, max_pixels=sys.maxsize)
 
 
-def _timed(work: Callable[[], T]) -> tuple[T, float]:
+def timed(work: Callable[[], T]) -> tuple[T, float]:
     start = time.process_time()
     return work(), time.process_time() - start

@@ -1,6 +1,7 @@
 """`archive`, and `lossless` on a JPEG: a file's bytes into a .fzip file."""
 
 import contextlib
+import io
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
@@ -18,6 +19,8 @@ from fraczip.format.metadata import Chunk, to_chunks
 from fraczip.format.source import Source, Span
 from fraczip.images import spool
 from fraczip.images.formats import HEAD_BYTES, WRITABLE, suffix_of
+from fraczip.images.formats.jpeg import without_metadata
+from fraczip.images.notices import Loss, MetadataLoss
 from fraczip.images.picture import Picture
 from fraczip.images.probe import RAW, jpeg_shape, usual_suffix
 
@@ -57,12 +60,32 @@ def archive_stream(
 
 
 def pack_jpeg(
-    jpeg: bytes, picture: Picture, target: BinaryIO, max_pixels: int | None
-) -> dict[str, Any]:
-    """Write a JPEG as the picture that it shows, and return the record."""
+    stream: BinaryIO, picture: Picture, keep_metadata: bool, max_pixels: int | None
+) -> tuple[bytes, Converted] | None:
+    """Return a file that stands for a JPEG's picture, or None if it would show other pixels."""
+    stream.seek(0)
+    jpeg, file = stream.read(), io.BytesIO()
+    if not keep_metadata:
+        try:
+            jpeg = without_metadata(jpeg)[0]
+            with open_at_best(io.BytesIO(jpeg), max_pixels) as pages:
+                if not np.array_equal(pages.read_page(0).pixels, picture.pixels):
+                    return None
+        except (FraczipError, ValueError, SyntaxError, OSError):
+            return None
     data = Source(jpeg)
     header = Header(data.size, packing.checksum(data), "jpg", _shape_of(picture, 1), False)
-    return _write(header, packing.pack(data, [], 0, max_pixels, {}, Progress()), target)
+    record = _write(header, packing.pack(data, [], 0, max_pixels, {}, Progress()), file)
+    notices = (it for it in picture.notices if not (keep_metadata and isinstance(it, MetadataLoss)))
+    return file.getvalue(), Converted(record, tuple(notices))
+
+
+def notice_of_smaller_archive(stream: BinaryIO, size: int, max_pixels: int | None) -> list[str]:
+    """Tell if the archive of a JPEG would take less than a file of this size."""
+    stream.seek(0)
+    packed = archive_stream(stream, io.BytesIO(), 1, max_pixels, Progress()).record["bytes"]
+    notice = f"`archive` would take only {size_text(packed)}, and gives the JPEG back as it is"
+    return [notice] if packed < size else []
 
 
 def _write(header: Header, payloads: Iterator[Payload], target: BinaryIO) -> dict[str, Any]:
@@ -123,7 +146,6 @@ def _exact_size(picture: Picture) -> int:
     """Estimate the size of `lossless`, from a mosaic of the picture. 0 if it would be refused."""
     from fraczip.codec import content, encoder
     from fraczip.codec.options import make_options
-    from fraczip.images.notices import Loss
 
     if any(isinstance(notice, Loss) for notice in picture.notices):
         return 0

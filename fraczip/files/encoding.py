@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import io
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
-from fraczip.codec.options import Options, Target, make_options, whole_or_none
+from fraczip.codec.options import BEST, LOSSLESS, Options, Target, make_options, whole_or_none
 from fraczip.codec.viewing import pixel_limit, shrunk_size
 from fraczip.errors import FraczipError, TargetError, UsageError
 from fraczip.files.conversion import Converted, Progress, refuse_losses
+from fraczip.files.reading import rewound
 from fraczip.format import container, limits
 from fraczip.format.metadata import to_chunks
 from fraczip.format.page import Page
@@ -20,6 +22,10 @@ if TYPE_CHECKING:
     from fraczip.codec.encoder import Encoded
     from fraczip.images.picture import Picture
     from fraczip.images.request import InputRange
+
+BEST_PACKING = 0.6  # Few JPEGs pack under this share, so a smaller lossy file is not compared.
+# A JPEG with fewer bytes, or with this share of pixels equal to the next, is tried as pixels too.
+TINY_JPEG, FLAT_JPEG = 3000, 0.9
 
 
 class Encoding(NamedTuple):
@@ -112,7 +118,10 @@ def encode_stream(
         encoding.input_range,
         any_samples=encoding.options.target.keeps_samples,
     )
-    with open_image(source, request) as image:
+    with rewound(source) as (stream, _), open_image(stream, request) as image:
+        if image.format == "JPEG" and encoding.max_side is None:
+            read = partial(image.read_page, encoding.page or 0)
+            return _encode_jpeg(encoding, read, stream, target, progress)
         if encoding.page is not None:
             readers = [partial(image.read_page, encoding.page)]
         elif image.is_animation and image.page_count > 1:
@@ -121,6 +130,43 @@ def encode_stream(
             limits.check_page_count(image.page_count)
             readers = [partial(image.read_page, index) for index in range(image.page_count)]
         return encode_pages(encoding, readers, target, progress)
+
+
+def _encode_jpeg(
+    encoding: Encoding,
+    read: Callable[[], Picture],
+    stream: BinaryIO,
+    target: BinaryIO,
+    progress: Progress,
+) -> Converted:
+    """Its coefficients mostly take less than its pixels, and sometimes less than a lossy file."""
+    from fraczip.codec import content
+
+    options, size = encoding.options, stream.seek(0, io.SEEK_END)
+    if options.target != LOSSLESS or options.method != BEST:
+        converted = encode_pages(encoding, [read], target, progress)
+        if converted.record["bytes"] < BEST_PACKING * size:
+            return converted
+        from fraczip.files.archiving import notice_of_smaller_archive
+
+        notices = notice_of_smaller_archive(stream, converted.record["bytes"], encoding.max_pixels)
+        return converted._replace(notices=(*converted.notices, *notices))
+    from fraczip.files.archiving import pack_jpeg
+
+    picture = read()
+    progress.stage("packing")
+    packed = pack_jpeg(stream, picture, encoding.keep_metadata, encoding.max_pixels)
+    if (
+        packed is None
+        or size < TINY_JPEG
+        or content.is_drawn(picture.pixels.reshape(*picture.pixels.shape[:2], -1), FLAT_JPEG)
+    ):
+        file = io.BytesIO()
+        converted = encode_pages(encoding, [lambda: picture], file, progress)
+        if packed is None or file.tell() < len(packed[0]):
+            packed = file.getvalue(), converted
+    target.write(packed[0])
+    return packed[1]
 
 
 def encode_pages(

@@ -19,7 +19,7 @@ from fraczip.format.describe import describe
 from fraczip.format.metadata import Chunk, Metadata, from_chunks
 from fraczip.format.page import Page
 from fraczip.images import spool
-from fraczip.images.formats import HEAD_BYTES
+from fraczip.images.formats import HEAD_BYTES, identify
 from fraczip.images.notices import Notify
 
 if TYPE_CHECKING:
@@ -31,17 +31,25 @@ if TYPE_CHECKING:
 _DESCRIBED = (Chunk.EXIF, Chunk.XMP, Chunk.SCALE, Chunk.NO_DATA, Chunk.BLOCKS)
 
 
+@contextlib.contextmanager
+def rewound(stream: BinaryIO) -> Iterator[tuple[BinaryIO, bytes]]:
+    """Yield a stream that can seek, at its start, and its first bytes."""
+    head = stream.read(HEAD_BYTES)
+    if not (is_fzip(head) or identify(head)):  # That is enough to refuse it, and it may be endless.
+        yield io.BytesIO(head), head
+        return
+    with spool.seekable_input(stream, head) as seekable:
+        seekable.seek(0)
+        yield seekable, head
+
+
 def is_fzip(head: bytes) -> bool:
     return head.startswith(container.MAGIC)
 
 
 @contextlib.contextmanager
 def open_fzip(stream: BinaryIO, salvage: bool = False) -> Iterator[container.File]:
-    head = stream.read(HEAD_BYTES)
-    if not is_fzip(head):  # Its start is enough to refuse it, and it could be endless.
-        yield container.File(head)
-        return
-    with spool.seekable_input(stream, head) as seekable:
+    with rewound(stream) as (seekable, _):
         yield _opened(seekable, salvage)
 
 
@@ -170,7 +178,6 @@ def picture_of(page: Page, viewing: Viewing, lost: set[int] | None = None) -> Pi
 @contextlib.contextmanager
 def open_pages(stream: BinaryIO, request: Request, max_pixels: int | None) -> Iterator[Pages]:
     """Open a .fzip file or an image. Of the request, only `any_samples` bears on the former."""
-    from fraczip.images.formats import identify
     from fraczip.images.own_samples import as_pixels
     from fraczip.images.read import open_image
 
@@ -179,12 +186,7 @@ def open_pages(stream: BinaryIO, request: Request, max_pixels: int | None) -> It
             return pages
         return pages._replace(read_page=lambda number: as_pixels(pages.read_page(number)))
 
-    head = stream.read(HEAD_BYTES)
-    if not (is_fzip(head) or identify(head)):
-        stream = io.BytesIO(head)  # Its start is enough to refuse it.
-        stream.seek(len(head))
-    with spool.seekable_input(stream, head) as stream:
-        stream.seek(0)
+    with rewound(stream) as (stream, head):
         file = container.File(stream) if is_fzip(head) else None
         if file and (header := header_of(file)):
             with packed.open_original(file, header, max_pixels) as pages:

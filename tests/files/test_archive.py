@@ -178,6 +178,52 @@ def test_damage_behind_a_right_checksum_gives_no_other_bytes(dice):
             assert Path("other").read_bytes() == RASTERS["a.bmp"]
 
 
+def jpeg(pixels=RGB, **options):
+    exif = Image.Exif()
+    exif[274], exif[315] = 6, "A name"
+    return saved(pixels, "JPEG", exif=exif, **{"quality": 92} | options)
+
+
+def test_every_jpeg_in_a_file_is_packed():
+    first, second = jpeg(photo(150, 200, 3)), jpeg(photo(120, 120), progressive=True)
+    record = archived(first + b"a video" * 9 + second + b"the end")
+    assert (record["method"], record["width"], record["height"]) == ("jpeg", 150, 200)
+    data = Path("a.fzip").read_bytes()
+    assert [payload.kind for payload in container.File(data).payloads()].count(4) == 2
+    assert np.array_equal(fraczip.decode(data), np.rot90(Image.open(io.BytesIO(first)), -1))
+    assert "pages together" in run("decode", "a.fzip", "--max-pixels", 31_000).err
+
+
+@pytest.mark.parametrize("keep_metadata", [False, True])
+def test_lossless_packs_a_jpeg_as_the_picture_that_it_shows(keep_metadata):
+    Path("a.jpg").write_bytes(original := jpeg(photo(150, 200, 3)))
+    record = fraczip.encode_file("a.jpg", "a.fzip", lossless=True, keep_metadata=keep_metadata)
+    assert record["method"] == "jpeg" and record["bytes"] < 0.85 * len(original)
+    succeed("decode", "a.fzip"), succeed("decode", "a.fzip", "-o", "b.jpg")
+    assert np.array_equal(Image.open("a.png"), np.rot90(Image.open("a.jpg"), -1))
+    assert np.array_equal(Image.open("b.jpg"), Image.open("a.jpg"))
+    for name in ("a.png", "b.jpg"):
+        assert (b"A name" in Path(name).read_bytes()) == keep_metadata
+
+
+def test_a_lossless_race_on_a_jpeg_is_between_repackers():
+    Path("a.jpg").write_bytes(jpeg(photo(150, 200, 3)))
+    ours, theirs, *_ = succeed("compare", "a.jpg", "--lossless", "--json").records()
+    assert (ours["name"], theirs["name"], theirs["setting"]) == ("best", "jxl", "JPEG repacked")
+    assert ours["bytes"] == fraczip.encode_file("a.jpg", "a.fzip", lossless=True)["bytes"]
+
+
+def test_a_blank_jpeg_is_smaller_as_pixels():
+    Path("a.jpg").write_bytes(jpeg(0 * RGB))
+    assert fraczip.encode_file("a.jpg", "a.fzip", lossless=True)["method"] != "jpeg"
+
+
+def test_a_lossy_file_that_is_larger_than_the_archive_says_so():
+    Path("a.jpg").write_bytes(jpeg(photo(150, 200, 3), quality=50))
+    assert "--archive would" in succeed("encode", "a.jpg", "-e", 1, "-q", 97).err
+    assert "--archive" not in succeed("encode", "a.jpg", "-e", 1, "-q", 20, "-f").err
+
+
 @pytest.mark.parametrize("other", [("--lossless",), ("-q", 0), ("--page", 0), ("-m", "hv")])
 def test_it_takes_no_other_target(other):
     run("encode", "a.png", "--archive", *other).refused(2, "--archive")
