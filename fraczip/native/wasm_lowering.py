@@ -17,12 +17,22 @@ from fraczip.native.variant import KnownField
 from fraczip.native.vectors import I32, I64, Emitter, Vector, _typed
 
 BYTES = 16  # In one register.
+_plain_convert = Emitter.convert
 
 
 def install(known: tuple[KnownField, ...]) -> None:
     vectors.bitmask, vectors.dot_pairs = bitmask, dot_pairs
+    Emitter.convert = _convert  # type: ignore[method-assign]
     for name in {field.name for field in known}:
         _fix_field(name, {field.struct: field.value for field in known if field.name == name})
+
+
+def _convert(emit: Emitter, value: Any, source: Vector, target: Vector) -> Any:
+    """Vectors of floats become integers only with saturation. In range, that is no different."""
+    if not source.is_float or target.dtype != types.int32:
+        return _plain_convert(emit, value, source, target)
+    name = f"llvm.fptosi.sat.v{source.lanes}i32.v{source.lanes}f{source.dtype.bitwidth}"
+    return _call(emit, name, ir.VectorType(I32, source.lanes), value)
 
 
 def _fix_field(name: str, values: dict[str, int]) -> None:
@@ -51,7 +61,9 @@ def bitmask(_: Any, mask: Any) -> Any:
         width = 8 * BYTES // lanes
         for index, piece in enumerate(_pieces(emit, value, lanes)):
             flags = builder.sext(piece, ir.VectorType(ir.IntType(width), lanes))
-            found = builder.zext(_call(emit, f"bitmask.v{lanes}i{width}", I32, flags), I64)
+            found = builder.zext(
+                _call(emit, f"llvm.wasm.bitmask.v{lanes}i{width}", I32, flags), I64
+            )
             bits = builder.or_(bits, builder.shl(found, I64(index * lanes)))
         return bits
 
@@ -63,7 +75,8 @@ def dot_pairs(_: Any, a: Any, b: Any) -> Any:
     def body(emit: Emitter, first: Any, second: Any) -> Any:
         pieces = (_pieces(emit, value, BYTES // 2) for value in (first, second))
         sums = [
-            _call(emit, "dot", ir.VectorType(I32, 4), *pair) for pair in zip(*pieces, strict=True)
+            _call(emit, "llvm.wasm.dot", ir.VectorType(I32, 4), *pair)
+            for pair in zip(*pieces, strict=True)
         ]
         while len(sums) > 1:
             pairs = zip(sums[::2], [*sums[1::2], sums[-1]], strict=False)
@@ -85,5 +98,5 @@ def _pieces(emit: Emitter, value: Any, lanes: int) -> list[Any]:
 
 def _call(emit: Emitter, name: str, result: Any, *values: Any) -> Any:
     signature = ir.FunctionType(result, [value.type for value in values])
-    function = cgutils.get_or_insert_function(emit.builder.module, signature, f"llvm.wasm.{name}")
+    function = cgutils.get_or_insert_function(emit.builder.module, signature, name)
     return emit.builder.call(function, values)

@@ -12,7 +12,7 @@ import numpy as np
 
 from fraczip.entropy.coder import READ, Coder
 from fraczip.errors import UsageError
-from fraczip.format import alpha, tiles
+from fraczip.format import alpha, lossy_alpha, tiles
 from fraczip.format.layering import SAMPLE_TYPES
 from fraczip.jpeg import markers, model, packing, restoring
 from fraczip.methods import METHODS, Method
@@ -25,6 +25,7 @@ from fraczip.native.variant import KnownField, Variant
 from fraczip.tables import table
 
 FOLDER, JPEG = "decoders", "jpeg"
+ALPHA_DECODERS = {"alpha": alpha.DECODER, "lossy_alpha": lossy_alpha.DECODER}
 JPEG_FRAME_FIELDS = ("LENGTH", "CODED_ROWS", "STRIP_ROWS", "ROW_BLOCKS", "WIDTH", "HEIGHT")
 BYTES = np.zeros(1, np.uint8)  # It stands for any such argument.
 PARAMETER_FIELDS = ("name", "low", "high", "only", "words")
@@ -53,7 +54,7 @@ def decoders(methods: Collection[str] | None = None) -> dict[str, TileDecoder]:
         if name not in found:
             raise UsageError(f"the browser cannot decode {name}; it can decode {', '.join(found)}")
     chosen = {name: found[name] for name in found if methods is None or name in methods}
-    return chosen | {"alpha": alpha.DECODER}
+    return chosen | ALPHA_DECODERS
 
 
 def modules(methods: Collection[str] | None = None) -> dict[str, list[Variant]]:
@@ -145,6 +146,7 @@ def _decoder_facts(decoder: TileDecoder, files: Files) -> Record:
         "decode": decoder.decode_kernel.__name__,
         "finish": decoder.finish_kernel.__name__,
         "tables": [_table_facts(field, files) for field in zip(*by_mask, strict=True)],
+        "toolCount": len(decoder.tools),
         "planeType": f"{np.dtype(decoder.plane_type).name.capitalize()}Array",
         "planeCounts": decoder.plane_counts,
         "margin": decoder.margin,

@@ -46,7 +46,7 @@ def test_linked_modules_need_no_linker_and_other_files_stay(site, no_linker, tmp
 def test_one_method_alone(site, tmp_path):
     succeed("compile", "--web", tmp_path, "-m", "predictive")
     modules = sorted(path.name.partition("-")[0] for path in tmp_path.rglob("*.wasm"))
-    assert modules == ["alpha", "predictive"]
+    assert modules == ["alpha", "lossy_alpha", "predictive"]
 
 
 @pytest.mark.slow

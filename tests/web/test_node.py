@@ -12,7 +12,7 @@ from support.pictures import encode_tiled, photo, with_metadata, with_streams
 
 import fraczip
 from fraczip.codec import layer_choice, words
-from fraczip.format import container, metadata
+from fraczip.format import alpha, container, metadata
 from fraczip.format.layering import Coding, Layering, Palette
 from fraczip.format.metadata import Metadata, Resolution
 from fraczip.format.page import Page
@@ -48,7 +48,7 @@ def exact(pixels, **parts):
 
 
 def test_golden_files(node):
-    assert {*IN_THE_BROWSER, "alpha"} == set(registry.decoders())
+    assert {*IN_THE_BROWSER, *registry.ALPHA_DECODERS} == set(registry.decoders())
     files = [(GOLDEN / f"{name}.fzip").read_bytes() for name in INDEX]
     for name, data, result in zip(INDEX, files, node("decode", files), strict=True):
         if "error" in INDEX[name]:
@@ -75,6 +75,16 @@ def test_damaged_streams_give_the_same_noise_or_an_error(node, method):
         return bytes(changed[: random.integers(1, 8 * len(stream))])
 
     assert_agrees(node, [*(with_streams(whole, damage) for _ in range(60)), whole])
+
+
+def test_lossy_alpha(node):
+    files = [
+        encode_tiled(photo(100, 140, channels), method, effort=1, lossy_alpha=True).data
+        for channels, method in ((4, "hybrid"), (2, "hybrid"), (4, "predictive"))
+    ]
+    for page in map(container.read, files):
+        assert any(stream.startswith(alpha.AS_LOSSY) for stream in page.streams[page.tile_count :])
+    assert_agrees(node, files)
 
 
 def test_pages_and_the_metadata_that_they_share(node):

@@ -50,7 +50,9 @@ def row(folder: Path, files: Sequence[bytes]) -> list[str]:
 @click.option("--count", default=4, show_default=True, help="Pictures to take from each folder.")
 def main(folders: Sequence[Path], methods: Sequence[str], count: int) -> None:
     threads.set_limit(1)
-    methods = methods or [name for name in registry.decoders() if name != "alpha"]
+    methods = methods or [
+        name for name in registry.decoders() if name not in registry.ALPHA_DECODERS
+    ]
     print("| " + " | ".join(HEADINGS) + " |\n|---|---" + "|--:" * (len(HEADINGS) - 2) + "|")
     with tempfile.TemporaryDirectory() as name:
         site.write(name, methods)

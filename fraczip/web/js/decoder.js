@@ -1,36 +1,33 @@
 // A page's streams to its samples. The kernels decode and finish each tile; this joins the tiles.
 
-import { DAMAGED_BODY, FormatError, FraczipError, unsupported } from "./errors.js";
-import { MASK, samplesOf } from "./page.js";
-import { REGISTRY } from "./registry.js";
+import { decodeAlpha } from "./alpha.js";
+import { FormatError, FraczipError } from "./errors.js";
+import { samplesOf } from "./page.js";
 import { TileDecoder } from "./tile_decoder.js";
 import { TILE_ALIGNMENT, tileRows } from "./tiles.js";
 
 const FREE_PADDING = 1 << 16; // Up to so many padded pixels, a picture counts only its own.
-const [AS_MASK, AS_PICTURE] = [0, 1];
 
 export async function decodePage(page, maxPixels, load) {
   const { width, height, channels, colours, method } = page;
   checkPixels(width, height, maxPixels);
   const rows = tileRows(page);
-  checkTiles(rows.flat(), method);
-  const entry = REGISTRY.decoders[method.name];
-  if (!entry) throw unsupported(`the file uses the method ${method.name}`);
-  const [decoder, masks] = await Promise.all([
-    TileDecoder.load(entry, page.tools, load),
-    page.hasAlpha && TileDecoder.load(REGISTRY.decoders.alpha, 0, load),
-  ]);
-
-  const data = samplesOf(page.depth, width * height * channels);
-  const picture = { width, height, channels, data };
-  decodeTiles(page, rows, colours, picture, 0, ({ index }) => [decoder, page.colourStreams[index]]);
-  if (page.hasAlpha) {
-    decodeTiles(page, rows, 1, picture, colours, ({ index }) => {
-      const stream = page.alphaStreams[index];
-      if (page.alphaCoding === MASK) return [masks, stream];
-      if (stream[0] !== AS_MASK && stream[0] !== AS_PICTURE) throw new FormatError(DAMAGED_BODY);
-      return [stream[0] === AS_MASK ? masks : decoder, stream.subarray(1)];
-    });
+  const tiles = rows.flat();
+  checkTiles(tiles, method);
+  const decoder = await TileDecoder.load(method.name, page.tools, load);
+  const picture = { width, height, channels };
+  if (tiles.length === 1 && !page.hasAlpha) {
+    return { ...picture, data: decoder.decodeAlone(page.colourStreams[0], jobOf(page, tiles[0])) };
+  }
+  picture.data = samplesOf(page.depth, width * height * channels);
+  for (const [tile, samples] of colourTiles(page, rows, decoder)) paste(picture, 0, tile, samples);
+  for (const tile of page.hasAlpha ? tiles : []) {
+    paste(
+      picture,
+      colours,
+      tile,
+      await decodeAlpha(page.alphaStreams[tile.index], page, tile, load),
+    );
   }
   return picture;
 }
@@ -56,45 +53,42 @@ function checkTiles(tiles, { name, longestTile }) {
   }
 }
 
-/**
- * Fill `colours` channels of the picture, from `channel` on. `sourceOf` gives a tile's decoder and
- * stream. A row of tiles is finished once the next is decoded, so at most three are held.
- */
-function decodeTiles({ depth }, rows, colours, picture, channel, sourceOf) {
-  const jobOf = ({ width, height }) => ({ width, height, colours, depth });
-  const decodeRow = (tiles) => {
-    const row = tiles.map((tile) => {
-      const [decoder, stream] = sourceOf(tile);
-      return decoder.decode(stream, jobOf(tile));
-    });
+function jobOf({ colours, depth }, { width, height }) {
+  return { width, height, colours, depth };
+}
+
+/** A row of tiles is finished once the next is decoded, so at most three are held. */
+function* colourTiles(page, rows, decoder) {
+  const streamOf = ({ index }) => page.colourStreams[index];
+  const decodeRow = (tiles = []) => {
+    const row = tiles.map((tile) => decoder.decode(streamOf(tile), jobOf(page, tile)));
     row.forEach((planes, column) => planes.joinAcross(row[column - 1], row[column + 1]));
     return row;
   };
   let [above, row, below] = [[], [], decodeRow(rows[0])];
-  rows.forEach((tiles, number) => {
+  for (const [number, tiles] of rows.entries()) {
     [above, row] = [row, below];
-    below = decodeRow(rows[number + 1] ?? []);
-    tiles.forEach((tile, column) => {
-      const [decoder, stream] = sourceOf(tile);
+    below = decodeRow(rows[number + 1]);
+    for (const [column, tile] of tiles.entries()) {
       row[column].joinDown(above[column], below[column]);
-      decoder.finish(stream, jobOf(tile), row[column], (top, samples) => {
-        paste(picture, channel, { ...tile, top: tile.top + top }, colours, samples);
-      });
-    });
-  });
+      yield [tile, decoder.finish(streamOf(tile), jobOf(page, tile), row[column])];
+    }
+  }
 }
 
-function paste({ width, channels, data }, channel, place, colours, samples) {
-  const rowLength = place.width * colours;
-  for (let from = 0, y = place.top; from < samples.length; from += rowLength, y++) {
-    const to = (y * width + place.left) * channels + channel;
-    if (colours === channels) {
+/** Put a tile's samples into the picture's channels from `first` on. */
+function paste({ width, channels, data }, first, tile, samples) {
+  const rowLength = samples.length / tile.height;
+  const count = rowLength / tile.width;
+  for (let y = 0; y < tile.height; y++) {
+    const [from, to] = [y * rowLength, ((tile.top + y) * width + tile.left) * channels + first];
+    if (count === channels) {
       data.set(samples.subarray(from, from + rowLength), to);
       continue;
     }
-    for (let colour = 0; colour < colours; colour++) {
-      for (let x = 0; x < place.width; x++) {
-        data[to + x * channels + colour] = samples[from + x * colours + colour];
+    for (let channel = 0; channel < count; channel++) {
+      for (let x = 0; x < tile.width; x++) {
+        data[to + x * channels + channel] = samples[from + x * count + channel];
       }
     }
   }

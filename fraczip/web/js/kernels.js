@@ -111,9 +111,16 @@ export class Kernels {
 
   /** An argument is an integer, a Region, or a list of these for a NamedTuple. */
   call(name, ...args) {
-    const words = args.flat().flatMap((arg) => (arg.shape ? [arg.address, ...arg.shape] : arg));
     const { address, view } = this.#block;
-    view.set(words.map(BigInt), 2);
+    const halves = new Int32Array(view.buffer, address, 2 * BLOCK_WORDS); // BigInt would be slow.
+    let at = 4;
+    const write = (arg) => {
+      if (Array.isArray(arg)) return arg.forEach(write);
+      if (arg.shape) return write([arg.address, arg.shape]);
+      halves[at++] = arg;
+      halves[at++] = Math.floor(arg / 2 ** 32);
+    };
+    write(args);
     const status = this.#exports[name](address, address + 8, address + 16);
     if (status === REGISTRY.arena.fullStatus) throw new ArenaFull();
     if (!RETURNED.includes(status)) throw new FormatError(DAMAGED_BODY);

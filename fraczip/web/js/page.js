@@ -6,7 +6,7 @@ import { REGISTRY } from "./registry.js";
 import { TILE_ALIGNMENT, tilesAlong } from "./tiles.js";
 
 export const DEPTHS = [8, 16]; // By the number of the sample type.
-export const [MASK, BY_TILE] = [0, 1]; // The codings of alpha.
+export const [MASK, BY_TILE, LOSSY] = [0, 1, 2]; // The codings of alpha.
 const FIRST_REQUIRED_CHUNK = 64;
 const MAX_TILE_SIDE = 4096;
 const [INTEGER, WORD, LIST] = [0, 1, 2]; // A parameter's forms. The fourth is thousandths.
@@ -25,7 +25,7 @@ export function readPage(item, metadata) {
   if (!method.depths.includes(depth)) {
     throw unsupported(`the file has the sample type ${sampleType}`);
   }
-  if (alphaCoding > (method.deep ? BY_TILE : MASK)) {
+  if (alphaCoding > LOSSY || (alphaCoding === BY_TILE && !method.deep)) {
     throw unsupported(`the file has the coding ${alphaCoding} of alpha`);
   }
   const page = { method, depth, alphaCoding, ...readShape(cursor, (layout & 3) + 1) };

@@ -37,7 +37,7 @@ export class Planes {
   /** Fill the left and right margins. A neighbour may be undefined. */
   joinAcross(left, right) {
     const { samples, width, margin } = this;
-    for (let plane = 0; plane < this.count; plane++) {
+    for (let plane = 0; margin && plane < this.count; plane++) {
       for (let y = 0; y < this.height; y++) {
         const start = this.start(plane, y);
         const before = left ? left.start(plane, y) + left.width - 1 : 0;
