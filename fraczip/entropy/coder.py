@@ -221,6 +221,24 @@ def code_at_probability(coder: Coder, probability: int, bit: int) -> int:
 
 
 @inline
+def code_without_branching(coder: Coder, probability: int, bit: int) -> int:
+    """`code_at_probability` for a writer or reader only. It gives the same bytes, and is faster for
+    bits that the CPU cannot foresee, such as signs."""
+    state = coder.state
+    ones = (state[RANGE] * probability) >> PROBABILITY_BITS
+    zeros = state[RANGE] - ones
+    if coder.mode == READ:
+        bit = as_int(state[CODE] >= zeros)
+        state[CODE] -= zeros & -bit
+    else:
+        state[CODE] += zeros & -bit
+    state[RANGE] = zeros + ((ones - zeros) & -bit)
+    if state[RANGE] < 1 << 24:
+        _refill(coder)
+    return bit
+
+
+@inline
 def point_in_interval(coder: Coder, bits: int) -> int:
     """Return in which of 2**bits equal parts of its interval a reader stands."""
     state = coder.state

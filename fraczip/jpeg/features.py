@@ -6,7 +6,7 @@ import numpy as np
 
 from fraczip.entropy.logistic_mixing import LOGIT_ONE, log2_fixed
 from fraczip.jpeg.markers import MAX_COMPONENTS
-from fraczip.jpeg.network import LANES
+from fraczip.jpeg.network import INPUT_BITS, LANES
 from fraczip.native import inline
 from fraczip.native.arena import Arena, pin, zeros
 from fraczip.native.simd import (
@@ -22,7 +22,8 @@ from fraczip.native.simd import (
 
 # The pairs that are known before a block is coded, and those that are known only at a position.
 ADJACENT, WIDE_AND_FIRST, CORNERS_AND_SECOND, USUAL_AND_STEP, OTHER_FREQUENCIES = range(5)
-NEXT_HIGHER, HIGHER_AND_PREVIOUS, RECENT, PREDICTION, END = range(5, 10)
+NEXT_HIGHER, HIGHER_AND_PREVIOUS, RECENT, PREDICTION, END, ENERGY_AND_ONE = range(5, 11)
+ONE = 1 << INPUT_BITS
 
 # What is kept of a block: its sizes, and an average that fades over the blocks before it.
 SIZES, WIDE = range(2)

@@ -15,7 +15,8 @@ from fraczip.native.simd import as_int
 SOF0, SOF2, DHT, RST0, SOI, EOI, SOS, DQT, DRI = (
     0xC0, 0xC2, 0xC4, 0xD0, 0xD8, 0xD9, 0xDA, 0xDB, 0xDD
 )  # fmt: skip
-APP0, COM = 0xE0, 0xFE
+APP0, APP14, COM = 0xE0, 0xEE, 0xFE
+JFIF, ADOBE = np.frombuffer(b"JFIF\0", np.uint8), np.frombuffer(b"Adobe", np.uint8)
 
 MAX_COMPONENTS, MAX_SCANS = 4, 64
 MAX_MCU_BLOCKS = 16  # The standard allows 10.
@@ -33,7 +34,8 @@ NATURAL = np.array(
 LENGTH, CODED_ROWS, STRIP_ROWS = range(3)
 ROW_BLOCKS = 3  # The blocks of all components in one row of MCUs.
 WIDTH, HEIGHT, COMPONENTS, IS_PROGRESSIVE, MCU_COLUMNS, MCU_ROWS = range(4, 10)
-MAX_ACROSS, MAX_DOWN, SCANS, RESTART_MCUS, END, FRAME_FIELDS = range(10, 16)
+MAX_ACROSS, MAX_DOWN, SCANS, RESTART_MCUS, END, HAS_END_MARKER = range(10, 16)
+HAS_JFIF, ADOBE_TRANSFORM, FRAME_FIELDS = range(16, 19)  # The transform is -1 if none is given.
 
 # `Layout.components`. A row of MCUs holds DOWN rows of COLUMNS blocks, from FIRST_BLOCK on.
 IDENTIFIER, ACROSS, DOWN, QUANTISER, COLUMNS, FIRST_BLOCK = range(6)
@@ -96,14 +98,14 @@ def parse(data: np.ndarray, start: int, layout: Layout) -> None:
     """Fill a layout of zeros, up to the end marker or to the first segment not understood."""
     if start + 2 > data.size or _word(data, start) != 0xFF00 + SOI:
         return
-    at = _next_marker(data, start + 2)
+    at, layout.frame[ADOBE_TRANSFORM] = _next_marker(data, start + 2), -1
     while at + 4 <= data.size and data[at + 1] != EOI:
         end = at + 2 + _word(data, at + 2)
         if end < at + 4 or end > data.size or not _parse_segment(data, at, end, layout):
             break
         at = _next_marker(data, end)
     has_end = at + 2 <= data.size and data[at + 1] == EOI
-    layout.frame[END] = at + 2 if has_end else at
+    layout.frame[END], layout.frame[HAS_END_MARKER] = at + 2 if has_end else at, has_end
 
 
 def _word(data: np.ndarray, at: int) -> int:
@@ -134,7 +136,19 @@ def _parse_segment(data: np.ndarray, at: int, end: int, layout: Layout) -> bool:
     if marker == DRI and end == body + 2:
         layout.frame[RESTART_MCUS] = _word(data, body)
         return True
+    if layout.frame[SCANS] == 0:
+        if marker == APP0 and end >= body + 14 and _begins_with(data, body, JFIF):
+            layout.frame[HAS_JFIF] = 1
+        if marker == APP14 and end >= body + 12 and _begins_with(data, body, ADOBE):
+            layout.frame[ADOBE_TRANSFORM] = data[body + 11]
     return APP0 <= marker <= COM
+
+
+def _begins_with(data: np.ndarray, at: int, name: np.ndarray) -> bool:
+    same = 0
+    while same < name.size and data[at + same] == name[same]:
+        same += 1
+    return same == name.size
 
 
 def _parse_huffman_tables(data: np.ndarray, at: int, end: int, layout: Layout) -> bool:
@@ -221,16 +235,19 @@ def _parse_scan(data: np.ndarray, at: int, end: int, layout: Layout) -> bool:
                 return False
         taken |= 1 << component
         if not (
-            _note_tables(data, as_int(data[entry + 1]), member, component, layout)
+            _note_huffman_tables(as_int(data[entry + 1]), member, layout)
             and _note_progress(component, layout)
             and _note_blocks(member, component, layout)
         ):
             return False
+    for component in range(frame[COMPONENTS]):
+        if taken >> component & 1 and first + high_bit == 0:
+            _note_steps(data, component, layout)
     frame[SCANS] += 1
     return True
 
 
-def _note_tables(data: np.ndarray, names: int, member: int, component: int, layout: Layout) -> bool:
+def _note_huffman_tables(names: int, member: int, layout: Layout) -> bool:
     """Note the tables in force for a member of the new scan."""
     scans, scan, definitions = layout.scans, layout.frame[SCANS], layout.definitions
     for kind in range(2):
@@ -242,13 +259,15 @@ def _note_tables(data: np.ndarray, names: int, member: int, component: int, layo
             if name > 3 or definitions[kind, name] == 0:
                 return False
             scans[scan, HUFFMAN + AC * kind + member] = definitions[kind, name]
-    quantiser = layout.components[component, QUANTISER]
-    at, size = definitions[QUANTISER_AT, quantiser], definitions[QUANTISER_BYTES, quantiser]
-    if at and scans[scan, FIRST] + scans[scan, IS_REFINEMENT] == 0:
-        for place in range(64):
-            step = _word(data, at + 2 * place) if size == 2 else as_int(data[at + place])
-            layout.steps[component, NATURAL[place]] = step
     return True
+
+
+def _note_steps(data: np.ndarray, component: int, layout: Layout) -> None:
+    quantiser, definitions = layout.components[component, QUANTISER], layout.definitions
+    at, size = definitions[QUANTISER_AT, quantiser], definitions[QUANTISER_BYTES, quantiser]
+    for place in range(64 if at else 0):
+        step = _word(data, at + 2 * place) if size == 2 else as_int(data[at + place])
+        layout.steps[component, NATURAL[place]] = step
 
 
 def _note_progress(component: int, layout: Layout) -> bool:
@@ -288,6 +307,17 @@ def _note_blocks(member: int, component: int, layout: Layout) -> bool:
     scans[scan, SCAN_BLOCKS] = count * columns * rows
     scans[scan, RESTART_BLOCKS] = count * frame[RESTART_MCUS]
     return True
+
+
+@inline
+def place_of(layout: Layout, index: int) -> tuple[int, int, int]:
+    """Return the component, row and column of a strip's block."""
+    components, component = layout.components, layout.frame[COMPONENTS] - 1
+    row, index = divmod(index, layout.frame[ROW_BLOCKS])
+    while index < components[component, FIRST_BLOCK]:
+        component -= 1
+    y, x = divmod(index - components[component, FIRST_BLOCK], components[component, COLUMNS])
+    return component, row * components[component, DOWN] + y, x
 
 
 @inline

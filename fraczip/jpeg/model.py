@@ -11,9 +11,12 @@ import numpy as np
 
 from fraczip.entropy.binarisation import code_bits
 from fraczip.entropy.coder import READ, WRITE, Coder, flush, take_reader, take_writer
+from fraczip.entropy.logistic_mixing import log2_fixed
 from fraczip.jpeg.features import (
     END,
+    ENERGY_AND_ONE,
     MARGIN,
+    ONE,
     PREDICTION,
     RECENT,
     SIZES,
@@ -31,15 +34,14 @@ from fraczip.jpeg.markers import (
     COLUMNS,
     COMPONENTS,
     DOWN,
-    FIRST_BLOCK,
     MAX_ACROSS,
     MAX_DOWN,
     MAX_LEVEL,
     MCU_COLUMNS,
     NATURAL,
-    ROW_BLOCKS,
     Layout,
     layout_in,
+    place_of,
 )
 from fraczip.jpeg.network import (
     DECISIONS,
@@ -50,11 +52,14 @@ from fraczip.jpeg.network import (
     activations,
     block_sum,
     decide,
-    with_previous,
+    running_term,
 )
 from fraczip.jpeg.prediction import (
     SUM_BITS,
     Predictor,
+    disagreement,
+    energy_of,
+    gain_of,
     gather_taps,
     learn,
     limited,
@@ -65,13 +70,14 @@ from fraczip.jpeg.prediction import (
 )
 from fraczip.jpeg.scan_writer import ac_mask
 from fraczip.native import inline, kernel
-from fraczip.native.arena import Arena, pin, zeros
+from fraczip.native.arena import Arena, copy_into, pin, zeros
 from fraczip.native.simd import Vector, as_int, bit_length, load
 from fraczip.tables import table
 
 MEAN_BITS = 6  # A predicted level has so many fractional bits.
 INVERSE_BITS = 20
 MAX_STEP = 255  # The model takes a larger step for this.
+STEP, INVERSE, LOG_OF_SQUARE = range(3)  # What `Model.steps` holds of a step.
 MAX_LENGTH = 13  # Of a residual's magnitude, in bits.
 
 # A position's decisions: whether the length is over 0, 1, ...; the sign; the second highest bit.
@@ -80,9 +86,6 @@ LENGTH, SIGN, MANTISSA = 0, 10, 13
 # The rows of blocks that the model looks back on lie in a ring. Each row has slots of zeros: two
 # before it and one after.
 NOWHERE, PADDING = 0, 3
-
-# The learning rate of the outputs, by the bit length of the count of blocks before.
-RATES = np.array([32] * 18)
 
 
 class Tables(NamedTuple):
@@ -102,7 +105,7 @@ class Model(NamedTuple):
     predictor: Predictor
     features: Features
     network: Network
-    steps: np.ndarray  # By component and position: the step, and its inverse.
+    steps: np.ndarray  # By component and position.
     references: np.ndarray
 
 
@@ -134,13 +137,16 @@ def take_model(arena: Arena, tables: Tables, layout: Layout) -> Model:
     count, slots = layout.frame[COMPONENTS], _slot_count(layout)
     predictor = take_predictor(arena, _take_weights(arena, tables.predictors, count), slots)
     outputs = _take_weights(arena, tables.outputs, count)
-    network = pin(arena, Network(tables.hidden, outputs, zeros(arena, (PAIRS, LANES), np.int32)))
-    features, steps = take_features(arena, slots), zeros(arena, (count, 64, 2), np.int64)
+    hidden = zeros(arena, tables.hidden.shape, np.int16)
+    copy_into(hidden, tables.hidden)  # The arena aligns it, so no vector spans two cache lines.
+    network = pin(arena, Network(hidden, outputs, zeros(arena, (PAIRS, LANES), np.int32)))
+    features, steps = take_features(arena, slots), zeros(arena, (count, 64, 3), np.int64)
     for component in range(count):
         for position in range(64):
             step = min(max(layout.steps[component, position], 1), MAX_STEP)
-            steps[component, position, 0] = step
-            steps[component, position, 1] = (1 << INVERSE_BITS) // step
+            steps[component, position, STEP] = step
+            steps[component, position, INVERSE] = (1 << INVERSE_BITS) // step
+            steps[component, position, LOG_OF_SQUARE] = log2_fixed(step * step)
             features.step_sizes[component, position] = size_of(step) >> 1
     references = zeros(arena, (2, 4), np.int64)
     return pin(arena, Model(layout, predictor, features, network, steps, references))
@@ -156,17 +162,6 @@ def _take_weights(arena: Arena, trained: np.ndarray, components: int) -> np.ndar
             for column in range(columns):
                 weights[component, row, column] = as_int(trained[kind, row, column]) * 65536
     return weights
-
-
-@inline
-def place_of(layout: Layout, index: int) -> tuple[int, int, int]:
-    """Return the component, row and column of a strip's block."""
-    components, component = layout.components, layout.frame[COMPONENTS] - 1
-    row, index = divmod(index, layout.frame[ROW_BLOCKS])
-    while index < components[component, FIRST_BLOCK]:
-        component -= 1
-    y, x = divmod(index - components[component, FIRST_BLOCK], components[component, COLUMNS])
-    return component, row * components[component, DOWN] + y, x
 
 
 @inline
@@ -216,50 +211,55 @@ def code_block(coder: Coder, model: Model, blocks: np.ndarray, index: int) -> No
     here, kind, inputs = _slot(model.layout, component, y, x), min(component, 1), network.inputs
     expected_dc = _gather(model, component, y, x, here)
     age = bit_length(y * model.layout.components[component, COLUMNS] + x)
-    rate = RATES[min(age, RATES.size - 1)]
 
     block = block_sum(network, kind)
+    set_pair(inputs, ENERGY_AND_ONE, END_OF_BLOCK, 0, ONE)
     units = activations(network, kind, END_OF_BLOCK, block)
     last = 0 if coder.mode == READ else bit_length(ac_mask(load(blocks, (index, 0), 64) != 0))
     node = 1
     for shift in range(5, -1, -1):
         output = END_OF_BLOCK * DECISIONS + node
-        node += node + decide(coder, network, component, output, units, rate, last >> shift & 1)
+        node += node + decide(coder, network, component, output, units, last >> shift & 1)
     last = node - 64
-    end_size = 8 * last + (size_of(last) >> 1) >> 1
+    end_size = 4 * last + (size_of(last) >> 2)
     features.history[here, SIZES, END_OF_BLOCK] = end_size
 
     size = recent = recent_nearby = 0
     for place in range(last, -1, -1):
         position = as_int(NATURAL[place])
-        step, base = model.steps[component, position, 0], 0 if place else expected_dc
+        step, base = model.steps[component, position, STEP], 0 if place else expected_dc
         lines, points = taps_at(predictor, here, position)
         prediction = predict(predictor, component, position, lines, points)
-        mean = (prediction + base * (1 << SUM_BITS)) * model.steps[component, position, 1]
-        mean >>= SUM_BITS + INVERSE_BITS - MEAN_BITS
+        mean = _in_levels(model, component, position, prediction + base * (1 << SUM_BITS))
         # The residual is mirrored where the prediction is negative, so both signs learn together.
         sign, mean = -1 if mean < 0 else 1, min(abs(mean), MAX_LEVEL << MEAN_BITS)
         is_nonzero = as_int(place == last and place > 0)
         centre = 0 if is_nonzero else (mean + (1 << (MEAN_BITS - 1))) >> MEAN_BITS
         lean = min(mean - (centre << MEAN_BITS), 1 << MEAN_BITS)
+        strength = mean
+        if place == 0:  # How bright a block is says less than how well its neighbours agree.
+            strength = _in_levels(model, component, 0, disagreement(predictor, component, lines))
+        energy = energy_of(lines, points)
+        activity = (
+            log2_fixed(energy + step * step) - model.steps[component, position, LOG_OF_SQUARE]
+        )
 
         gather_own_features(features, inputs, position, size)
         set_pair(inputs, RECENT, position, recent, recent_nearby)
-        set_pair(inputs, PREDICTION, position, size_of(mean >> 3) >> 1 if place else 0, 8 * lean)
-        set_pair(inputs, END, position, end_size, 256 * is_nonzero)
-        block = with_previous(network, kind, position, size, block)
+        set_pair(inputs, PREDICTION, position, size_of(strength >> 3) >> 1, 8 * lean)
+        set_pair(inputs, END, position, end_size, ONE * is_nonzero)
+        set_pair(inputs, ENERGY_AND_ONE, position, activity >> 7, ONE)
+        block += running_term(network, kind, position)
         units = activations(network, kind, position, block)
         residual = sign * as_int(blocks[index, place]) - centre
         first = position * DECISIONS
-        residual = _code_residual(
-            coder, network, component, first, units, rate, is_nonzero, residual
-        )
+        residual = _code_residual(coder, network, component, first, units, is_nonzero, residual)
         level = min(max(sign * (centre + residual), -MAX_LEVEL), MAX_LEVEL)
         blocks[index, place] = level
 
         value = limited(level * step)
         error = limited(value - base - ((prediction + (1 << (SUM_BITS - 1))) >> SUM_BITS))
-        learn(predictor, component, position, lines, points, error, step)
+        learn(predictor, component, position, lines, points, gain_of(error, energy, step, age))
         remember(predictor, here, position, value, error)
         size = size_of(abs(residual))
         remember_size(features, here, position, size)
@@ -269,13 +269,18 @@ def code_block(coder: Coder, model: Model, blocks: np.ndarray, index: int) -> No
 
 
 @inline
+def _in_levels(model: Model, component: int, position: int, weighted_sum: int) -> int:
+    inverse = model.steps[component, position, INVERSE]
+    return (weighted_sum * inverse) >> (SUM_BITS + INVERSE_BITS - MEAN_BITS)
+
+
+@inline
 def _code_residual(
     coder: Coder,
     network: Network,
     component: int,
     first: int,
     units: Vector,
-    rate: int,
     least_length: int,
     residual: int,
 ) -> int:
@@ -283,17 +288,17 @@ def _code_residual(
     magnitude, length = abs(residual), least_length
     while length < MAX_LENGTH:
         output = first + LENGTH + min(length, SIGN - 1)
-        if not decide(coder, network, component, output, units, rate, min(magnitude >> length, 1)):
+        if not decide(coder, network, component, output, units, min(magnitude >> length, 1)):
             break
         length += 1
     if length == 0:
         return 0
     output = first + SIGN + min(length - 1, 2)
-    is_negative = decide(coder, network, component, output, units, rate, as_int(residual < 0))
+    is_negative = decide(coder, network, component, output, units, as_int(residual < 0))
     result = 1
     if length > 1:
         rest, output = length - 2, first + MANTISSA + min(length - 2, 2)
-        second = decide(coder, network, component, output, units, rate, magnitude >> rest & 1)
+        second = decide(coder, network, component, output, units, magnitude >> rest & 1)
         result = (2 + second) << rest
         if rest:
             result += code_bits(coder, rest, magnitude)

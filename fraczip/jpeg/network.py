@@ -11,7 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraczip.entropy.coder import PROBABILITY_BITS, RECORD, Coder, code_at_probability, record_bit
+from fraczip.entropy.coder import (
+    PROBABILITY_BITS,
+    RECORD,
+    Coder,
+    code_without_branching,
+    record_bit,
+)
 from fraczip.entropy.logistic_mixing import probability_at
 from fraczip.native import inline
 from fraczip.native.simd import (
@@ -35,16 +41,17 @@ MAX_ACTIVATION = 4095
 END_OF_BLOCK = 64  # The position that stands for the place of a block's last nonzero coefficient.
 POSITIONS = 65
 LANES = 80  # The positions, padded to whole vectors.
-PAIRS = 10  # So many pairs of features has a position.
+PAIRS = 11  # So many pairs of features has a position.
 BLOCK_PAIRS = 2  # The first so many of every position feed the block's sum too.
+RUNNING_PAIR = 6  # This one is added to the block's sum, at each position that is coded.
 DECISIONS = 16  # The output units of a position. The end of the block takes four times as many.
 OUTPUTS = (64 + 4) * DECISIONS
 
-# The rows of a position in `Network.hidden`. The last holds a pair of weights too: the bias, and
-# what the previous residual adds to the block's sum.
+# A position has a row of weights for each pair, and then rows for the block's sum.
 BLOCK_ROWS = PAIRS
-BIAS_ROW = PAIRS + BLOCK_PAIRS
-ROWS = BIAS_ROW + 1
+RUNNING_ROW = PAIRS + BLOCK_PAIRS
+ROWS = RUNNING_ROW + 1
+RATE_SHIFT = 5  # The outputs learn at a rate of 2**-9.
 
 
 class Network(NamedTuple):
@@ -70,14 +77,13 @@ def block_sum(network: Network, kind: int) -> Vector:
 
 
 @inline
-def with_previous(network: Network, kind: int, position: int, size: int, block: Vector) -> Vector:
-    """Return the block's sum with the size of the residual that was coded before this position."""
-    return block + _weighed(network, kind, position, BIAS_ROW, size << 16)
+def running_term(network: Network, kind: int, position: int) -> Vector:
+    return _weighed(network, kind, position, RUNNING_ROW, network.inputs[RUNNING_PAIR, position])
 
 
 @inline
 def activations(network: Network, kind: int, position: int, block: Vector) -> Vector:
-    result = block + _weighed(network, kind, position, BIAS_ROW, 1 << INPUT_BITS)
+    result = block
     for pair in range(PAIRS):
         result += _weighed(network, kind, position, pair, network.inputs[pair, position])
     return clamp(result >> WEIGHT_BITS, 0, MAX_ACTIVATION)
@@ -85,14 +91,15 @@ def activations(network: Network, kind: int, position: int, block: Vector) -> Ve
 
 @inline
 def decide(
-    coder: Coder, network: Network, component: int, output: int, units: Vector, rate: int, bit: int
+    coder: Coder, network: Network, component: int, output: int, units: Vector, bit: int
 ) -> int:
-    """Write or read a bit, and move its output unit by `rate` along the gradient of its cost."""
+    """Write or read a bit, and move its output unit along the gradient of its cost."""
     weights = load(network.outputs, (component, output, 0), UNITS)
     probability = probability_at(as_int(total((weights >> 16) * units)) >> INPUT_BITS)
-    bit = code_at_probability(coder, probability, bit)
-    gain = (((bit << PROBABILITY_BITS) - probability) * rate + 512) >> 10
-    store(network.outputs, (component, output, 0), weights + units * gain)
-    if coder.mode == RECORD:
+    if coder.mode == RECORD:  # For training
         record_bit(coder, output, bit)
+    else:
+        bit = code_without_branching(coder, probability, bit)
+    gain = ((bit << PROBABILITY_BITS) - probability + (1 << (RATE_SHIFT - 1))) >> RATE_SHIFT
+    store(network.outputs, (component, output, 0), weights + units * gain)
     return bit

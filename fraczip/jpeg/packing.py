@@ -6,8 +6,9 @@ restoring only ever puts scans into the skeleton as it then stands.
 """
 
 import zlib
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -43,8 +44,12 @@ from fraczip.native.arena import HEAP, Arena, rewind, with_arena
 from fraczip.native.cache_lines import padded_zeros
 from fraczip.tables import table
 
+T = TypeVar("T")
+R = TypeVar("R")
+
 # A strip is learned from scratch, so larger ones are smaller, but take more memory and fewer cores.
 STRIP_BLOCKS = 100_000
+STRIPS_AT_ONCE = 12  # This bounds the memory, however many cores there are. A strip takes 13 MB.
 MAX_PICTURES = 8
 MAX_FALSE_STARTS = 64  # So many byte strings that look like a thumbnail's start are tried.
 SMALLEST_THUMBNAIL = 200  # A picture with fewer bytes of scans is left to DEFLATE.
@@ -82,13 +87,13 @@ def pack(data: bytes, start: int = 0, max_pixels: int | None = None) -> PackedJp
         if inner and _is_worth_packing(inner):
             skeleton = _without(memoryview(skeleton), inner.cuts)
             pictures.append(inner)
-    compressor = zlib.compressobj(9, zlib.DEFLATED, RAW_DEFLATE, 9, zdict=_dictionary())
+    compressor = zlib.compressobj(9, zlib.DEFLATED, RAW_DEFLATE, 9, zdict=dictionary())
     deflated = compressor.compress(skeleton) + compressor.flush()
     parts = [part for inner in reversed(pictures) for part in inner.parts]
     return PackedJpeg(picture.end, [deflated, *parts])
 
 
-def _dictionary() -> bytes:
+def dictionary() -> bytes:
     return table("jpeg-dictionary").astype(np.uint8).tobytes()
 
 
@@ -106,15 +111,12 @@ def _pack_picture(source: memoryview, start: int, max_pixels: int | None) -> _Pi
     data = np.frombuffer(source, np.uint8)
     words, layout = parsed(data, start)
     frame = layout.frame.tolist()
-    if not frame[SCANS] or (max_pixels is not None and frame[WIDTH] * frame[HEIGHT] > max_pixels):
-        return None
-    rows = min(frame[MCU_ROWS], most_blocks(frame[END] - start) // frame[ROW_BLOCKS])
+    rows, strip_rows = plan_strips(layout, start, max_pixels)
     if not rows:
         return None
-    strip_rows = divide_up(rows, divide_up(rows * frame[ROW_BLOCKS], STRIP_BLOCKS))
     readers = scan_reader.new_readers(data, layout)
     strips = read_strips(readers, rows, strip_rows)
-    streams = threads.run_all(lambda blocks: _encode_strip(words, blocks), strips)
+    streams = list(map_strips(lambda blocks: _encode_strip(words, blocks), strips))
     coded_rows = int(layout.frame[CODED_ROWS])
     header = _numbers(start, frame[MCU_ROWS] - coded_rows, strip_rows)
     cuts = []
@@ -127,6 +129,16 @@ def _pack_picture(source: memoryview, start: int, max_pixels: int | None) -> _Pi
         header += _numbers(missing_blocks, length, len(choices)) + choices
         cuts.append((scan[DATA_START], scan[DATA_START] + length))
     return _Picture(frame[END], cuts, [header, *streams]) if streams else None
+
+
+def plan_strips(layout: Layout, start: int, max_pixels: int | None) -> tuple[int, int]:
+    """Return how many rows of MCUs the picture's bytes could hold, and how many go into a strip.
+    There are none if it is not understood, or is over the limit."""
+    frame = layout.frame.tolist()
+    if not frame[SCANS] or (max_pixels is not None and frame[WIDTH] * frame[HEIGHT] > max_pixels):
+        return 0, 0
+    rows = min(frame[MCU_ROWS], most_blocks(frame[END] - start) // frame[ROW_BLOCKS])
+    return rows, divide_up(rows, divide_up(rows * frame[ROW_BLOCKS], STRIP_BLOCKS) or 1)
 
 
 def read_strips(readers: list[ScanReader], rows: int, strip_rows: int) -> Iterator[np.ndarray]:
@@ -149,6 +161,13 @@ def read_strips(readers: list[ScanReader], rows: int, strip_rows: int) -> Iterat
             return
         frame[CODED_ROWS] = bottom
         yield blocks[: (bottom - top) * frame[ROW_BLOCKS]]
+
+
+def map_strips(function: Callable[[T], R], strips: Iterable[T]) -> Iterator[R]:
+    remaining = iter(strips)
+    for first in remaining:
+        batch = chain([first], islice(remaining, STRIPS_AT_ONCE - 1))
+        yield from threads.ordered_map(function, batch)
 
 
 def _numbers(*numbers: int) -> bytes:
@@ -191,7 +210,7 @@ def restore(parts: Sequence[bytes], length: int, max_pixels: int | None = None) 
 
 
 def _inflated(part: bytes, max_length: int) -> np.ndarray:
-    decompressor = zlib.decompressobj(RAW_DEFLATE, _dictionary())
+    decompressor = zlib.decompressobj(RAW_DEFLATE, dictionary())
     try:
         skeleton = decompressor.decompress(part, max_length + 1)
     except (zlib.error, OverflowError):
@@ -230,7 +249,7 @@ def _restore_picture(
         return top, blocks
 
     arena, output = _writing_arena(layout), np.empty(frame[LENGTH], np.uint8)
-    for top, blocks in threads.ordered_map(decode, strips):
+    for top, blocks in map_strips(decode, strips):
         write_strip(rewind(arena), skeleton, header, words, top, blocks, output)
     return output
 

@@ -20,7 +20,9 @@ from fraczip.native.simd import (
     concat,
     interleave,
     load,
+    ramp,
     reinterpret,
+    select,
     splat,
     store,
     total,
@@ -30,7 +32,8 @@ LINE_TAPS, POINT_TAPS = 32, 4
 TAPS = LINE_TAPS + POINT_TAPS
 SUM_BITS = 12  # A weighted sum has so many fractional bits, and a weight 16 more.
 MAX_TAP = 4095
-RATE_BITS = 22  # The step size is about 2**(RATE_BITS - 28).
+# The step size is about 2**(rate - 28). It falls with the bit length of the count of blocks before.
+RATES = np.array([26] * 10 + [25, 25, 24, 24] + [23] * 6, np.int64)
 
 # What is kept of a block: its coefficients by rows and by columns, and their prediction errors.
 ROWS, COLUMNS, ERRORS = range(3)
@@ -96,29 +99,35 @@ def taps_at(predictor: Predictor, here: int, position: int) -> tuple[Vector, Vec
 def predict(
     predictor: Predictor, component: int, position: int, lines: Vector, points: Vector
 ) -> int:
-    line_weights = load(predictor.weights, (component, position, 0), LINE_TAPS)
-    point_weights = load(predictor.weights, (component, position, LINE_TAPS), POINT_TAPS)
-    return as_int(total((line_weights >> 16) * lines)) + as_int(
-        total((point_weights >> 16) * points)
-    )
+    line_weights = load(predictor.weights, (component, position, 0), LINE_TAPS) >> 16
+    point_weights = load(predictor.weights, (component, position, LINE_TAPS), POINT_TAPS) >> 16
+    return as_int(total(line_weights * lines)) + as_int(total(point_weights * points))
+
+
+@inline
+def disagreement(predictor: Predictor, component: int, lines: Vector) -> int:
+    """Return how far the columns' share of the DC prediction is from the rows' share."""
+    terms = (load(predictor.weights, (component, 0, 0), LINE_TAPS) >> 16) * lines
+    return abs(as_int(total(select((ramp(LINE_TAPS) & 8) == 0, terms, -terms))))
+
+
+@inline
+def energy_of(lines: Vector, points: Vector) -> int:
+    return as_int(total(lines * lines)) + as_int(total(points * points))
+
+
+@inline
+def gain_of(error: int, energy: int, step: int, age: int) -> int:
+    """The error and the quantiser's step count towards the energy, which damps outliers."""
+    damping = 32 * error * error + 64 * step * step
+    return (error * (1 << RATES[age])) >> bit_length(energy + damping)
 
 
 @inline
 def learn(
-    predictor: Predictor,
-    component: int,
-    position: int,
-    lines: Vector,
-    points: Vector,
-    error: int,
-    step: int,
+    predictor: Predictor, component: int, position: int, lines: Vector, points: Vector, gain: int
 ) -> None:
-    """The error and the quantiser's step count towards the energy, which damps outliers."""
-    weights = predictor.weights
-    energy = as_int(total(lines * lines)) + as_int(total(points * points))
-    energy += 8 * (error * error + step * step)
-    gain = (error << RATE_BITS) >> bit_length(energy)
-    at = (component, position, 0)
+    weights, at = predictor.weights, (component, position, 0)
     store(weights, at, load(weights, at, LINE_TAPS) + lines * gain)
     at = (component, position, LINE_TAPS)
     store(weights, at, load(weights, at, POINT_TAPS) + points * gain)

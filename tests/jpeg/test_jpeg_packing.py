@@ -23,7 +23,7 @@ def round_trip(data, start=0):
 
 
 def skeleton_of(packed):
-    return zlib.decompressobj(-15, packing._dictionary()).decompress(packed.parts[0])
+    return zlib.decompressobj(-15, packing.dictionary()).decompress(packed.parts[0])
 
 
 def bytes_left_in_scans(packed):

@@ -1,14 +1,12 @@
 """Train the tables of the JPEG model.
 
-    python -m tools.train.jpeg JPEG_FOLDER PNG_FOLDER OUTPUT_FOLDER [STEPS]
-
 It learns from the JPEG files as they are, and from crops of them and from the PNG files, saved at
 many qualities and subsamplings. First the linear predictors settle, by the model's own LMS. Then
 the model's inputs and decisions are recorded, and the network is fitted to them by Adam.
 """
 
+import argparse
 import io
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -18,20 +16,20 @@ from PIL import Image
 
 from fraczip.entropy.coder import NO_CONTEXT, POSITION, RECORD, Coder, new_coder
 from fraczip.jpeg import markers, model, packing, prediction, scan_reader
-from fraczip.jpeg.markers import layout_in
-from fraczip.jpeg.model import Tables, code_block, place_of, take_model
+from fraczip.jpeg.markers import layout_in, place_of
+from fraczip.jpeg.model import Tables, code_block, take_model
 from fraczip.jpeg.network import OUTPUTS, PAIRED_UNITS, PAIRS, POSITIONS, ROWS, UNITS
 from fraczip.native import kernel
 from fraczip.native.arena import HEAP, Arena, copy_into
 from fraczip.native.cache_lines import padded_zeros
 from tools.train import common, jpeg_dictionary, jpeg_network
 
-STEPS = 30_000
+STEPS = 16_000
 QUALITIES = (30, 50, 65, 75, 75, 80, 85, 85, 90, 90, 92, 94, 95, 96, 98, 100)
 SUBSAMPLINGS = ("4:2:0", "4:2:0", "4:2:2", "4:4:4")
 SAVES_OF_A_PNG, CROPS_OF_A_JPEG, CROP = 5, 10, 640
 PIECE_BLOCKS = 10_000
-SHARE_RECORDED = 0.35  # Of the blocks of a saved picture. Every block of a camera's is recorded.
+SHARE_RECORDED = 0.35  # Of the blocks of a saved picture. A camera's own count for more.
 MOST_PIECES_OF_A_JPEG = 10
 
 
@@ -136,11 +134,11 @@ def trace(
     return examples, np.rint(np.mean(ends[len(ends) // 3 :], axis=0)).astype(np.int16)
 
 
-def main(jpegs: str, pngs: str, output: str, steps: str = str(STEPS)) -> None:
+def main(jpegs: Path, pngs: Path, output: Path, steps: int) -> None:
     common.write_tables_to(output)
     common.save("jpeg-dictionary", np.frombuffer(jpeg_dictionary.dictionary(), np.uint8))
     rng = np.random.default_rng(0)
-    pieces = list(training_pieces(Path(jpegs), Path(pngs), rng))
+    pieces = list(training_pieces(jpegs, pngs, rng))
     pieces = [pieces[number] for number in rng.permutation(len(pieces))]
     tables = Tables(
         np.zeros((2, POSITIONS, ROWS, PAIRED_UNITS), np.int16),
@@ -150,10 +148,14 @@ def main(jpegs: str, pngs: str, output: str, steps: str = str(STEPS)) -> None:
     tables = tables._replace(predictors=trace(pieces, tables, rng, carries_on=True)[1])
     common.save("jpeg-predictors", tables.predictors)
     examples = trace(pieces, tables, rng, carries_on=False)[0]
-    for hidden, outputs in jpeg_network.fit(examples, int(steps), rng):
+    for hidden, outputs in jpeg_network.fit(examples, steps, rng):
         common.save("jpeg-hidden", hidden)
         common.save("jpeg-outputs", outputs)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in ("jpegs", "pngs", "output"):
+        parser.add_argument(name, type=Path, help="a folder")
+    parser.add_argument("--steps", type=int, default=STEPS)
+    main(**vars(parser.parse_args()))

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraczip.jpeg.features import HIGHER_AND_PREVIOUS
+from fraczip.jpeg.features import ENERGY_AND_ONE
 from fraczip.jpeg.network import (
-    BIAS_ROW,
     BLOCK_PAIRS,
     BLOCK_ROWS,
     DECISIONS,
@@ -20,6 +19,8 @@ from fraczip.jpeg.network import (
     PAIRS,
     POSITIONS,
     ROWS,
+    RUNNING_PAIR,
+    RUNNING_ROW,
     UNITS,
     WEIGHT_BITS,
 )
@@ -27,13 +28,13 @@ from fraczip.native import inline, kernel
 from fraczip.native.simd import Vector, as_int, clamp, load, select, splat, store, total
 
 BATCH_BLOCKS = 512
-LEARNING_RATE = 0.003
+LEARNING_RATE = 0.005
 REPORTS = 10
 INPUT_UNIT = 1 / (1 << INPUT_BITS)
 # Many inputs add up in the block's sum, so each weight of theirs learns more slowly.
 SCALES = np.ones((ROWS, 2, 1), np.float32)
-SCALES[BLOCK_ROWS:BIAS_ROW] = 0.15
-SCALES[BIAS_ROW, 1] = 0.3
+SCALES[BLOCK_ROWS:] = 0.15
+BIAS = 2 * ENERGY_AND_ONE + 1
 
 
 class Examples(NamedTuple):
@@ -62,58 +63,58 @@ def _add_gradient(
     store(gradients.hidden, at, load(gradients.hidden, at, UNITS) + step)
 
 
+@inline
+def _position_of(decision: int) -> int:
+    return min(as_int(decision) // (2 * DECISIONS), END_OF_BLOCK)
+
+
 @kernel
 def _add_gradients(
-    examples: Examples, batch: np.ndarray, weights: Weights, gradients: Weights, slopes: np.ndarray
+    examples: Examples, batch: np.ndarray, weights: Weights, gradients: Weights, path: np.ndarray
 ) -> float:
     """Add the gradients of some blocks, whose inputs are int16, and return their cost in bits."""
-    inputs, decisions, cost, previous = examples.inputs, examples.decisions, 0.0, 0
+    inputs, decisions, cost = examples.inputs, examples.decisions, 0.0
     for block in batch:
-        kind, at, end = as_int(examples.kinds[block]), examples.starts[block], 0
-        end, likelihood = examples.starts[block + 1], 1.0
-        shared = zero = splat(np.float32(0), UNITS)
+        kind, at = as_int(examples.kinds[block]), examples.starts[block]
+        end, likelihood, visited = examples.starts[block + 1], 1.0, 0
+        shared = slopes = zero = splat(np.float32(0), UNITS)
         for position in range(64):
             for row in range(2 * BLOCK_PAIRS):
                 value = inputs[block, position, row]
                 shared += _weighed(weights, kind, position, 2 * BLOCK_ROWS + row, value)
-        all_slopes, visited = zero, 0
         while at < end:
-            position = min(as_int(decisions[at]) // (2 * DECISIONS), END_OF_BLOCK)
-            previous = as_int(inputs[block, position, 2 * HIGHER_AND_PREVIOUS + 1])
-            shared += _weighed(weights, kind, position, 2 * BIAS_ROW + 1, previous)
-            sums = shared + _weighed(weights, kind, position, 2 * BIAS_ROW, 1 << INPUT_BITS)
+            position = path[visited] = _position_of(decisions[at])
+            for half in range(2):
+                value = as_int(inputs[block, position, 2 * RUNNING_PAIR + half])
+                shared += _weighed(weights, kind, position, 2 * RUNNING_ROW + half, value)
+                # It counts from here on: for all the block's slopes, less those so far.
+                _add_gradient(gradients, kind, position, 2 * RUNNING_ROW + half, -value, slopes)
+            sums = shared
             for row in range(2 * PAIRS):
                 sums += _weighed(weights, kind, position, row, inputs[block, position, row])
             units, slope = clamp(sums, 0, MAX_ACTIVATION * INPUT_UNIT), zero
-            while at < end and min(decisions[at] // (2 * DECISIONS), END_OF_BLOCK) == position:
+            while at < end and _position_of(decisions[at]) == position:
                 output, bit = (kind, as_int(decisions[at]) >> 1, 0), as_int(decisions[at]) & 1
                 output_weights = load(weights.outputs, output, UNITS)
                 logit = min(max(total(output_weights * units), -12.0), 12.0)
                 probability = 1 / (1 + math.exp(-math.log(2) * logit))
                 likelihood *= probability if bit else 1 - probability
                 error = np.float32(probability - bit)
-                store(
-                    gradients.outputs,
-                    output,
-                    load(gradients.outputs, output, UNITS) + units * error,
-                )
-                slope += output_weights * error
-                at += 1
+                gradient = load(gradients.outputs, output, UNITS) + units * error
+                store(gradients.outputs, output, gradient)
+                slope, at = slope + output_weights * error, at + 1
             slope = select(units == sums, slope, 0)
             for row in range(2 * PAIRS):
                 _add_gradient(gradients, kind, position, row, inputs[block, position, row], slope)
-            _add_gradient(gradients, kind, position, 2 * BIAS_ROW, 1 << INPUT_BITS, slope)
-            # The previous residual counts from here on: for all slopes but those so far.
-            _add_gradient(gradients, kind, position, 2 * BIAS_ROW + 1, -previous, all_slopes)
-            slopes[visited] = position
-            all_slopes, visited = all_slopes + slope, visited + 1
-        for position in slopes[:visited]:
-            previous = as_int(inputs[block, position, 2 * HIGHER_AND_PREVIOUS + 1])
-            _add_gradient(gradients, kind, position, 2 * BIAS_ROW + 1, previous, all_slopes)
+            slopes, visited = slopes + slope, visited + 1
+        for position in path[:visited]:
+            for half in range(2):
+                value = inputs[block, position, 2 * RUNNING_PAIR + half]
+                _add_gradient(gradients, kind, position, 2 * RUNNING_ROW + half, value, slopes)
         for position in range(64):
             for row in range(2 * BLOCK_PAIRS):
                 value = inputs[block, position, row]
-                _add_gradient(gradients, kind, position, 2 * BLOCK_ROWS + row, value, all_slopes)
+                _add_gradient(gradients, kind, position, 2 * BLOCK_ROWS + row, value, slopes)
         cost -= math.log2(likelihood + 1e-300)
     return cost
 
@@ -151,7 +152,7 @@ def fit(
     examples = examples._replace(inputs=examples.inputs.view(np.int16))
     first = rng.normal(0, 0.25, (2 * ROWS, UNITS))
     first[2 * BLOCK_ROWS :] = 0
-    first[2 * BIAS_ROW] = 0.2
+    first[BIAS] = 0.2
     hidden = Parameter(first, (2, POSITIONS, 2 * ROWS, UNITS), SCALES.reshape(-1, 1))
     first = rng.normal(0, 0.1, (DECISIONS, UNITS))
     outputs = Parameter(first, (2, OUTPUTS // DECISIONS, DECISIONS, UNITS), 1.0)
@@ -159,7 +160,7 @@ def fit(
     for step in range(1, steps + 1):
         weights = Weights(hidden.value(), outputs.value().reshape(2, OUTPUTS, UNITS))
         weights.hidden[..., 0] = 0
-        weights.hidden[:, :, 2 * BIAS_ROW, 0] = 1  # The first unit is the outputs' bias.
+        weights.hidden[:, :, BIAS, 0] = 1  # The first unit is the outputs' bias.
         gradients = Weights(*map(np.zeros_like, weights))
         batch = rng.integers(len(examples.kinds), size=BATCH_BLOCKS)
         bits += _add_gradients(examples, batch, weights, gradients, scratch)
