@@ -47,6 +47,7 @@ test-arm: $(VENV)/.installed-dev
 
 fuzz: $(VENV)/.installed
 	$(BIN)/python -m tools.fuzz --count 20000
+	$(BIN)/python -m tools.fuzz_jpeg --count 20000
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

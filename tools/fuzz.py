@@ -52,6 +52,7 @@ class Corpus(NamedTuple):
     method: str
     seed: int
     files: Sequence[bytes]
+    suffix: str = ".fzip"
 
     def case(self, number: int) -> Case:
         dice = random.Random(f"{self.seed} {self.method} {number}")
@@ -115,7 +116,7 @@ def _any_value(dice: random.Random, parameter: Parameter) -> Any:
     return number()
 
 
-def _damage(dice: random.Random, data: bytes, donor: bytes) -> bytes:
+def damage(dice: random.Random, data: bytes, donor: bytes) -> bytes:
     damaged = bytearray(data)
     for _ in range(dice.choice((1, 1, 1, 2, 4, 12))):
         # An arithmetic code is noise from the first wrong bit on, and its tables come first.
@@ -135,7 +136,7 @@ def _in_a_stream(dice: random.Random, data: bytes, others: Sequence[bytes]) -> b
     page = container.read(data)
     streams, index = list(page.streams), dice.randrange(len(page.streams))
     donor = dice.choice(container.read(dice.choice(others)).streams)
-    streams[index] = _damage(dice, streams[index], donor)
+    streams[index] = damage(dice, streams[index], donor)
     return container.write(page._replace(streams=streams))
 
 
@@ -176,12 +177,12 @@ def _in_the_header(dice: random.Random, data: bytes, others: Sequence[bytes]) ->
     item = page_item.write_page(container.read(data), takes_metadata=False)
     fields, *streams = item.fields
     # The first byte stays, as it names the method.
-    damaged = [fields[:1], _damage(dice, fields[1:], dice.choice(others)), *streams]
+    damaged = [fields[:1], damage(dice, fields[1:], dice.choice(others)), *streams]
     return b"".join(items.serialise(item._replace(fields=damaged), True, container.PREFIX))
 
 
 def _unrepaired(dice: random.Random, data: bytes, others: Sequence[bytes]) -> bytes:
-    return _damage(dice, data, dice.choice(others))
+    return damage(dice, data, dice.choice(others))
 
 
 MUTATIONS = (
@@ -278,7 +279,7 @@ def fuzz(
         findings = [Finding(number, "the builds differ") for number in differing[:MAX_FINDINGS]]
     for finding in findings:
         case = corpus.case(finding.number)
-        path = folder / f"{corpus.method}-{corpus.seed}-{finding.number}.fzip"
+        path = folder / f"{corpus.method}-{corpus.seed}-{finding.number}{corpus.suffix}"
         folder.mkdir(parents=True, exist_ok=True)
         path.write_bytes(case.data)
         print(f"{path}: {finding.cause}, at scale {case.scale}, iterations {case.iterations}")
