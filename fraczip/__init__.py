@@ -163,7 +163,7 @@ def read_pages(
 ) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:
     """Yield the pixels and the metadata of each page of a .fzip file or an image, one at a time.
 
-    An image is read as `lossless` reads it, and its EXIF and XMP only with `keep_metadata`.
+    An image is read as `lossless` reads it, and its descriptive metadata only with `keep_metadata`.
     """
     from fraczip.files import api
 

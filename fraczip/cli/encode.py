@@ -44,7 +44,9 @@ if TYPE_CHECKING:
 )
 @shared_options.params_option
 @shared_options.paper_option
-@click.option("--keep-metadata", is_flag=True, help="Keep EXIF and XMP, positions and names too.")
+@click.option(
+    "--keep-metadata", is_flag=True, help="Keep EXIF and other metadata, positions and names too."
+)
 @click.option(
     "--input-range",
     metavar="LOW:HIGH|auto",

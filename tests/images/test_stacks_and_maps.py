@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from support.cli import photo, run, succeed
 
+import fraczip
+
 STACK = photo(1, 15, 21).astype("u2") * 200 + np.arange(6, dtype="u2").reshape(3, 2, 1, 1)
 IMAGEJ = {"axes": "ZCYX", "unit": "um", "spacing": 3, "xorigin": 4, "patient": "A. N. Other"}
 OME = {"axes": "ZCYX", "PhysicalSizeX": 0.25, "PhysicalSizeY": 0.5, "Name": "A. N. Other"}
@@ -55,6 +57,29 @@ def test_a_description_comes_back_as_it_was(dialect):
     with tifffile.TiffFile("a.tif") as before, tifffile.TiffFile("b.tif") as after:
         assert description == before.pages[0].description
         assert after.imagej_metadata == before.imagej_metadata
+
+
+@pytest.mark.parametrize("dialect", ["imagej", "shaped"])
+def test_a_stack_behind_one_directory_is_described_once(dialect):
+    tifffile.imwrite("a.tif", STACK, photometric="minisblack", truncate=True, **DIALECTS[dialect])
+    round_trip([*EXACT, "--keep-metadata"])
+    with tifffile.TiffFile("b.tif") as file:
+        assert_array_equal(file.asarray(), STACK)
+        assert not {270, 50839} & {tag.code for tag in file.pages[1].aspage().tags}
+
+
+def test_each_image_of_an_ome_file_has_its_own_scale():
+    with tifffile.TiffWriter("a.tif", ome=True, byteorder=">") as file:
+        file.write(STACK[0], photometric="minisblack", metadata={"PhysicalSizeX": 0.25})
+        file.write(photo(), photometric="rgb", metadata={"PhysicalSizeX": 2})
+    round_trip(EXACT)
+    with tifffile.TiffFile("b.tif") as file:
+        assert_array_equal(file.series[0].asarray(), STACK[0])
+        assert_array_equal(file.series[1].asarray(), photo())
+    assert [it["scale"][0] for _, it in fraczip.read_pages("a.fzip")] == [0.25, 0.25, 2]
+    assert "only the scale" in round_trip([*EXACT, "--keep-metadata"], ["--scale", 2])
+    with tifffile.TiffFile("b.tif") as file:
+        assert not file.is_ome and file.pages[2].resolution == pytest.approx((25_400, 25_400))
 
 
 @pytest.mark.parametrize("dialect", ["imagej", "ome"])

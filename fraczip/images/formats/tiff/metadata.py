@@ -45,9 +45,12 @@ class MetadataReader:
         description = _bytes_of(self._first_directory.get(_DESCRIPTION)).rstrip(b"\0")
         self._whole = stacks.parse(description)
 
-    def read(self, page: Any, number: int) -> tuple[Metadata, tuple[str, ...], list[str]]:
-        """Return the metadata, the names of the tags that cannot be carried, and notices."""
-        directory, unread = self._directory(page)
+    def read(
+        self, page: Any, number: int, plane: int
+    ) -> tuple[Metadata, tuple[str, ...], list[str]]:
+        """Return the metadata, the names of the tags that cannot be carried, and notices. `plane`
+        counts the pages behind one directory, of which only the first has the stack's tags."""
+        directory, unread = self._directory(page, _IMAGEJ_EXTRAS if plane else ())
         unread += [tag for tag in sorted(_POINTERS) if tag in page.tags]
         notices: list[str] = [dropped("a stack of Photoshop layers")] * (_LAYERS in page.tags)
         fields: dict[str, Any] = {
@@ -61,6 +64,8 @@ class MetadataReader:
             metadata = metadata._replace(no_data=no_data)
             del directory[_NO_DATA]
         metadata = self._with_stack(metadata, directory, page, number, notices)
+        if plane and metadata.stack and metadata.stack.pages:
+            metadata = metadata.without("stack")
         shared = {tag: directory.pop(tag) for tag in sorted(_IN_EXIF & directory.keys())}
         blocks = tuple(
             Block(f"TIFF {tag}", bytes([entry.type]) + _bytes_of(entry))
@@ -70,8 +75,10 @@ class MetadataReader:
         metadata = metadata._replace(exif=tags.to_exif(shared), blocks=blocks)
         return metadata, tuple(f"TIFF {tag}" for tag in unread), notices
 
-    def _directory(self, page: Any) -> tuple[Directory, list[int]]:
-        return tags.read_directory(self._stream, page.offset, {*_LAYOUT, *_POINTERS, _LAYERS})
+    def _directory(self, page: Any, skipped: tuple[int, ...] = ()) -> tuple[Directory, list[int]]:
+        return tags.read_directory(
+            self._stream, page.offset, {*_LAYOUT, *_POINTERS, _LAYERS, *skipped}
+        )
 
     def _with_stack(
         self, metadata: Metadata, directory: Directory, page: Any, number: int, notices: list[str]

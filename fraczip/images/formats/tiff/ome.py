@@ -98,9 +98,15 @@ def resized(text: bytes, was: Stack, now: Stack, dtype: np.dtype, scale: Scale |
     return _with_attributes(text, values)
 
 
-def interleaved(text: bytes) -> bytes:
-    """Say that a pixel's samples lie together, as they are written here."""
-    return _with_attributes(text, {"Interleaved": "true"})
+def as_written(text: bytes, channels: int) -> bytes:
+    """Say that the samples are little-endian, and that those of a pixel lie together."""
+    interleaved = {"Interleaved": "true"} if channels > 1 else {}
+    return _with_attributes(text, {"BigEndian": "false", **interleaved})
+
+
+def spans_files(text: bytes) -> bool:
+    """Say whether some of its planes, or the description itself, are in other files."""
+    return b"BinaryOnly" in text or len(set(re.findall(rb'FileName="([^"]*)"', text))) > 1
 
 
 def _with_attributes(text: bytes, values: dict[str, object]) -> bytes:

@@ -64,13 +64,13 @@ class _Reader(Reader):
             self._page = self._index.directory(offset)
         page, request = self._page, self._request
         _check_size(page, request.max_pixels)
-        metadata, left_out, notices = self._metadata.read(page, index)
+        plane = index - self._first_pages[run]
+        metadata, left_out, notices = self._metadata.read(page, index, plane)
         if run in self._index.masked:
             notices.append(dropped("a separate transparency mask"))
         if self._index.is_incomplete and index == self.page_count - 1:
             notices.append(missing_pages(self.page_count))
         orientation = page.tags.valueof(_ORIENTATION) or xmp.orientation_of(metadata.xmp)
-        plane = index - self._first_pages[run]
         picture = _read_page(page, plane, self._unpacker, metadata, request)
         picture = fitted_to_samples(picture, page, request)
         notices = [*picture.notices, *dict.fromkeys(notices)]

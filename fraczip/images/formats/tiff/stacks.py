@@ -93,17 +93,21 @@ class Ome(Description):
         return ome.scale_of(self._images, number)
 
     def reduced(self, was: Stack) -> bytes:
-        is_whole = sum(image.planes for image in self._images) == was.pages  # Or it spans files.
-        return ome.document(self._images) if is_whole else self.signature
+        return ome.document(self._images) if self._counts(was.pages) else self.signature
+
+    def _counts(self, pages: int) -> bool:
+        """It may count planes in other files, or thumbnails, which are no pages here."""
+        return sum(image.planes for image in self._images) == pages
 
     def fitted(self, was: Stack, now: Stack, picture: BandedPicture, notify: Notify) -> bytes:
-        scale, is_same = picture.metadata.scale, was[1:] == now[1:]
+        scale, is_whole = picture.metadata.scale, self._counts(now.pages)
         if self.text != self.signature:
-            if is_same:
-                return ome.interleaved(self.text) if now.channels > 1 else self.text
+            if was[1:] == now[1:] and (is_whole or ome.spans_files(self.text)):
+                return ome.as_written(self.text, now.channels)
             is_one_image = len(self._images) == 1 and not re.search(rb"<(\w+:)?ROI\b", self.text)
-            if is_one_image and (was.pages, was.channels) == (now.pages, now.channels):
-                return ome.interleaved(ome.resized(self.text, was, now, picture.dtype, scale))
+            if is_whole and is_one_image and was.channels == now.channels:
+                resized = ome.resized(self.text, was, now, picture.dtype, scale)
+                return ome.as_written(resized, now.channels)
             if self.is_descriptive(was):
                 cause = "its OME description is for the stack as it was"
                 notify(MetadataLoss(cause, "only the scale was kept"))
