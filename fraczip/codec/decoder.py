@@ -1,8 +1,8 @@
 """A page to its pixels: whole or in bands, at any scale, or a part of it alone."""
 
 import math
-from collections.abc import Callable, Iterator
-from itertools import groupby, islice, pairwise
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +18,14 @@ from fraczip.format.page import Page
 from fraczip.format.source import checked_bytes
 from fraczip.format.tiles import Tile
 from fraczip.methods.interface import Method
+from fraczip.native import heap
 from fraczip.native.threads import ordered_map
 
 MAX_ZOOM = 16  # Maps add nothing that can be seen beyond this; `scaling` does the rest.
 MAX_ZOOMED_TILE = 1 << 25  # A method needs some tens of bytes for each of these pixels.
 MIN_ZOOM_SCALE = 1.5  # From here on, the nearest whole factor is 2 or more.
+BAND_ROWS = 256
+FEW_TILES = 16  # The gaps that more leave in the heap are worth giving back after each row.
 
 Progress = Callable[[int, int], None]
 
@@ -34,6 +37,12 @@ class _Plan(NamedTuple):
     scaled: Tile  # The picture is resampled to this size.
     window: Tile  # This part of it is kept,
     size: tuple[int, int]  # and is shrunk to this width and height.
+
+
+class _Finished(NamedTuple):
+    tile: Tile
+    colours: np.ndarray
+    alpha: np.ndarray | None
 
 
 def decode(data: bytes, *, page: int = 0, **viewing: Any) -> np.ndarray:
@@ -73,7 +82,7 @@ def decode_bands(
     lost: set[int] | None = None,
     whole: bool = False,
 ) -> Iterator[np.ndarray]:
-    """Yield the pixels in bands of rows, from the top: one for each row of tiles.
+    """Yield the pixels in bands of rows, from the top, holding about two rows of tiles.
 
     A picture that is resampled comes as one band, and so does any with `whole`.
     """
@@ -237,23 +246,39 @@ def _plain_bands(
     window = view.window
     count = sum(tile.zoomed(view.zoom).overlap(window) is not None for tile in page.grid())
     alphas = alpha_tiles(page, view) if page.has_alpha and view.zoom == 1 else None
-    numbered = enumerate(colour_tiles(page, view), 1)
-    for _, row in groupby(numbered, lambda entry: whole or entry[1][0].top):
-        pixels = None
-        for done, (tile, colours) in row:
-            part = tile.overlap(window)
-            assert part
-            if pixels is None:
-                band = window if whole else window._replace(top=part.top, height=part.height)
-                pixels = np.empty((band.height, band.width, page.channels), page.dtype)
-            source, target = part.relative_to(tile).region, part.relative_to(band).region
-            pixels[*target, : page.colours] = colours[source]
-            if alphas:
-                pixels[*target, -1] = next(alphas)[1][source]
+
+    def finished() -> Iterator[_Finished]:
+        for done, (tile, colours) in enumerate(colour_tiles(page, view), 1):
+            yield _Finished(tile, colours, next(alphas)[1] if alphas else None)
             if progress:
                 progress(done, count)
-        assert pixels is not None
-        yield pixels
+
+    if whole:
+        yield _assembled(page, window, finished())
+        return
+    row: list[_Finished] = []
+    for tile in finished():
+        row.append(tile)
+        if tile.tile.right >= window.right:
+            top, bottom = max(tile.tile.top, window.top), min(tile.tile.bottom, window.bottom)
+            for first in range(top, bottom, BAND_ROWS):
+                band = window._replace(top=first, height=min(BAND_ROWS, bottom - first))
+                yield _assembled(page, band, row)
+            row.clear()
+            if count > FEW_TILES:
+                heap.trim()
+
+
+def _assembled(page: Page, area: Tile, tiles: Iterable[_Finished]) -> np.ndarray:
+    pixels = np.empty((area.height, area.width, page.channels), page.dtype)
+    for tile, colours, alpha in tiles:
+        part = tile.overlap(area)
+        assert part
+        source, target = part.relative_to(tile).region, part.relative_to(area).region
+        pixels[*target, : page.colours] = colours[source]
+        if alpha is not None:
+            pixels[*target, -1] = alpha[source]
+    return pixels
 
 
 def _zoomed_picture(page: Page, view: View, progress: Progress | None) -> np.ndarray:

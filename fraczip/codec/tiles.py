@@ -91,7 +91,8 @@ def colour_tiles(page: Page, view: View) -> Iterator[tuple[Tile, np.ndarray]]:
         return zoomed[index], _finish_rows(decoder, planes, finish_job(index), rows, pixels)
 
     def last_rows() -> Iterator[_LastRows]:
-        decoded = zip(needed, ordered_map(decode_tile, needed), strict=True)
+        # Tiles are of one size, so a thread needs only one at a time, and their planes are large.
+        decoded = zip(needed, ordered_map(decode_tile, needed, lookahead=1), strict=True)
         is_needed, is_wanted, waiting = set(needed), set(wanted), deque(needed)
         held: dict[int, PlanesByArea] = {}
         begun: dict[int, np.ndarray] = {}

@@ -70,9 +70,6 @@ def cut_into(picture: BandedPicture, height: int) -> Iterator[np.ndarray]:
             if filled == wanted:
                 remaining, filled = remaining - wanted, 0
                 yield piece
-        # No view of this band is to keep it in memory while the next is made.
-        band = part = band.copy()
-        piece = piece if filled else band
     if remaining:
         raise ValueError("the bands have fewer rows than their picture")
 

@@ -200,8 +200,10 @@ def check_cancelled() -> None:
         raise Cancelled
 
 
-def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
-    """Like `map`, across threads, with only a few items in flight."""
+def ordered_map(
+    function: Callable[[T], R], items: Iterable[T], lookahead: int = LOOKAHEAD
+) -> Iterator[R]:
+    """Like `map`, across threads, with only so many items in flight for each."""
     if limit() == 1 or (isinstance(items, Sized) and len(items) == 1):
         yield from map(function, items)
         return
@@ -209,7 +211,7 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     window: deque[_Task] = deque()
     try:
         while True:
-            room = max(0, LOOKAHEAD * limit() - len(window))
+            room = max(0, lookahead * limit() - len(window))
             for item in islice(remaining, room):  # Each starts while the next one is being made.
                 window.append(_Task(function, item, scope))
                 _pool.submit(window[-1])
