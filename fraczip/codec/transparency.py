@@ -14,10 +14,10 @@ from fraczip.format.alpha import AS_LOSSY
 from fraczip.methods.interface import PSNR, VISUAL, EncodeJob
 
 # Alpha's λ over the colours'. On black and white, (C - B)² is about a third of the peak's square.
-# The visual tuning's λ is that of weighted errors, and is some half of the other's.
-ALPHA_LAMBDA = {PSNR: 3.0, VISUAL: 6.0}
+# The visual tuning's λ is that of weighted errors, and is lower than the other's at the same size.
+ALPHA_LAMBDA = {PSNR: 3.0, VISUAL: 4.5}
 LEAST_IMPORTANCE = 1 / 8  # With less, a block would lose the few visible pixels at an outline.
-SMOOTHING = 0.5  # Smoothing moves a composited colour by at most this times the root of λ.
+SMOOTHING = 0.25  # Smoothing moves a composited colour by at most this times the root of λ.
 
 
 def fill_hidden(colours: np.ndarray, alpha: np.ndarray) -> np.ndarray:

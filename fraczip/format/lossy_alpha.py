@@ -35,6 +35,8 @@ TOOLS_FOR_COLOUR = frozenset({"xyb", "perceptual_quantisation"})
 DISTANCES, COUNTS, TRENDS = 8, 5, 3
 IS_FARTHER = DISTANCES * COUNTS * TRENDS
 CONTEXTS = IS_FARTHER + 1
+# At their full price, flags that are chosen one by one dot the fringe of a shadow.
+FLAG_RATE_DISCOUNT = 0.1
 
 
 def encode(alpha: np.ndarray, job: EncodeJob) -> tuple[bytes, np.ndarray]:
@@ -43,10 +45,10 @@ def encode(alpha: np.ndarray, job: EncodeJob) -> tuple[bytes, np.ndarray]:
     job = job._replace(params={}, tools=BY_TUNING[job.tune] - TOOLS_FOR_COLOUR)
     picture = hybrid.encode_tile(alpha[..., None], job).data
     grey = _decode_grey(picture, DecodeJob(len(alpha), alpha.shape[1], 1, {}, tools=job.tools))
-    decoded = np.empty_like(grey)
+    decoded, lam = np.empty_like(grey), FLAG_RATE_DISCOUNT * job.lam / BIT
 
     def write(coder: Coder) -> None:
-        _write_flags(coder, new_models(CONTEXTS), grey, decoded, alpha, job.lam / BIT)
+        _write_flags(coder, new_models(CONTEXTS), grey, decoded, alpha, lam)
 
     flags = write_stream(write, alpha.size // 8)
     return varints([mask_of(job.tools), len(picture)]) + picture + flags, decoded
