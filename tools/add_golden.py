@@ -88,7 +88,13 @@ FEATURES = {
         ("visual-text-effort-9", "text", {"tune": VISUAL, "effort": 9, "quality": 90}),
     ],
     "quadtree": [*BLOCK_MAP_CASES, ("all", "grey", {"params": {"domains": "all", "maps": 150}})],
-    "hv": BLOCK_MAP_CASES + FREE_CUTS,
+    "hv": [
+        *BLOCK_MAP_CASES,
+        *FREE_CUTS,
+        *((f"tools-{picture}", picture, {"quality": 30}) for picture in PICTURES),
+        ("tools-free", "colour", {"params": {"cuts": "free", "isometries": 8}}),
+        ("tools-fine", "grey", {"quality": 98, "params": {"search": "full"}}),
+    ],
     "triangle": BLOCK_MAP_CASES + FREE_CUTS,
     "block": [
         ("paper", "grey", {"params": {"range": 8, "step": 1}}),
