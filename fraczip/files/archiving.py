@@ -65,14 +65,13 @@ def pack_jpeg(
     """Return a file that stands for a JPEG's picture, or None if it would show other pixels."""
     stream.seek(0)
     jpeg, file = stream.read(), io.BytesIO()
-    if not keep_metadata:
-        try:
-            jpeg = without_metadata(jpeg)[0]
-            with open_at_best(io.BytesIO(jpeg), max_pixels) as pages:
-                if not np.array_equal(pages.read_page(0).pixels, picture.pixels):
-                    return None
-        except (FraczipError, ValueError, SyntaxError, OSError):
-            return None
+    try:
+        jpeg = jpeg if keep_metadata else without_metadata(jpeg)[0]
+        with open_at_best(io.BytesIO(jpeg), max_pixels) as pages:
+            if not np.array_equal(pages.read_page(0).pixels, picture.pixels):
+                return None
+    except (FraczipError, ValueError, SyntaxError, OSError):
+        return None
     data = Source(jpeg)
     header = Header(data.size, packing.checksum(data), "jpg", _shape_of(picture, 1), False)
     record = _write(header, packing.pack(data, [], 0, max_pixels, {}, Progress()), file)

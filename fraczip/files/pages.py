@@ -34,7 +34,13 @@ def open_at_best(stream: BinaryIO, max_pixels: int | None) -> Iterator[Pages]:
 
         def opened(exact: bool) -> ImageFile:
             stream.seek(0)
-            request = Request(max_pixels or limits.MAX_PIXELS, True, exact, any_samples=exact)
+            request = Request(
+                max_pixels or limits.MAX_PIXELS,
+                True,
+                exact,
+                any_samples=exact,
+                own_jpeg_decoder=True,
+            )
             return stack.enter_context(open_image(stream, request))
 
         try:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from fraczip.format.container import File
+from fraczip.format.layering import Coding
 from fraczip.format.limits import padded_pixels
 from fraczip.format.metadata import Chunk
 from fraczip.format.page import Page
@@ -17,6 +18,7 @@ def describe(file: File, index: int = 0) -> dict[str, Any]:
     for other in file.pages():
         pixels += other.width * other.height
         raw_bytes += other.raw_bytes
+    has_palette = page.layering is not None and page.layering.coding == Coding.PALETTE
     given = {name: value for name, value in page.params.items() if value is not None}
     return {
         "format_version": file.version,
@@ -34,7 +36,8 @@ def describe(file: File, index: int = 0) -> dict[str, Any]:
         "bpp": 8 * file.size / pixels,
         "ratio": raw_bytes / file.size,
         **_paper_bytes(page),
-        "metadata": [chunk.name.lower() for chunk in Chunk if chunk in page.chunks],
+        "metadata": [chunk.name.lower() for chunk in Chunk if chunk in page.chunks]
+        + ["palette"] * has_palette,
     }
 
 

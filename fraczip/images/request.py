@@ -16,6 +16,8 @@ class Request(NamedTuple):
     keep_depth: bool = False  # Deep samples become 16 bits, and not 8.
     # With `exact`, also a palette's indices, any sample type and further bands; see `own_samples`.
     any_samples: bool = False
+    # A JPEG inside a .fzip file is to show the same for good, so our own decoder makes its pixels.
+    own_jpeg_decoder: bool = False
 
     def refuse_if_exact(self, reason: str) -> None:
         if self.exact:

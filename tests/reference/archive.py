@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from . import container
+from . import container, jpeg
 from .container import number
 
 DTYPES = ["bit", "u1", "i1", *(o + k for k in ("u2", "i2", "u4", "i4", "f4", "f8") for o in "<>")]
@@ -25,6 +25,8 @@ def segment(fields, parts):
     kind, length = number(fields), number(fields)
     if kind == 5:
         data = samples(*(number(fields) for _ in range(3)), parts)
+    elif kind == 4:
+        data = jpeg.restore(parts, length)
     else:
         data = fields.read() + b"".join(parts)
         data = {2: bytes, 3: inflate}[kind](data)

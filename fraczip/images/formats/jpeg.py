@@ -80,6 +80,12 @@ def _read(stream: BinaryIO, request: Request) -> Stored:
     metadata, left_out, notices = _describe(data, layout, image, request)
     body = data[: layout.end] if layout.closed else _without_padding(data[: layout.end])
     restarts_in_order = layout.scans > 1 or _restarts_in_order(body, layout.start)
+    if request.own_jpeg_decoder and image.mode in ("L", "RGB"):
+        from fraczip.jpeg import decoding
+
+        if (pixels := decoding.decode(body)) is not None:
+            pixels = pixels[..., 0] if image.mode == "L" else pixels
+            return Stored(Picture(pixels, metadata, tuple(notices)), left_out=left_out)
     del data, image
     decoded, whole = _decode(body, layout)
     del body
