@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fraczip.dsp import colour
 from fraczip.dsp.planes import repeat_edges
-from fraczip.methods.interface import DecodeJob
+from fraczip.methods.interface import DecodeJob, Parameter
 from fraczip.native import kernel
 from fraczip.native.arena import HEAP, Arena, rewind, snapshot, with_arena
 from fraczip.native.arguments import Flattened
@@ -22,6 +23,7 @@ from fraczip.native.threads import ordered_map, run_all
 
 BAND = 128  # `finish` makes so many rows at a time, to save memory.
 TO_THE_END = -1  # As `TileJob.iterations`.
+ABSENT = -1
 
 
 class TileJob(NamedTuple):
@@ -37,6 +39,11 @@ class TileJob(NamedTuple):
     has_start: int = 0  # If so, the planes arrive holding the first image.
     raw: int = 0
     contexts: int = 0  # To explain a tile, the reader adds up the cost of so many contexts.
+    # The header's parameters of these names, by `as_number`. The block maps read them.
+    min_range: int = ABSENT
+    max_range: int = ABSENT
+    max_contrast: int = ABSENT
+    domains: int = ABSENT
 
 
 class NoTables(NamedTuple):
@@ -64,14 +71,14 @@ def interleave(
 ) -> None:
     """The `finish` of a method whose planes are the samples themselves, with no margin."""
     for y in range(len(pixels)):
-        for colour in range(job.colours):
-            row = planes[colour, top + y]
+        for plane in range(job.colours):
+            row = planes[plane, top + y]
             if job.depth == 8:
                 for x in range(job.width):
-                    pixels[y, x, colour] = row[x]
+                    pixels[y, x, plane] = row[x]
             else:
                 for x in range(job.width):
-                    pixels[y, x, 2 * colour], pixels[y, x, 2 * colour + 1] = row[x], row[x] >> 8
+                    pixels[y, x, 2 * plane], pixels[y, x, 2 * plane + 1] = row[x], row[x] >> 8
 
 
 class TileDecoder(NamedTuple):
@@ -89,6 +96,7 @@ class TileDecoder(NamedTuple):
     # that it makes or has in its margin. If that is too few, the work starts again.
     decode_arena: tuple[int, int] = (1 << 16, 0)
     finish_arena: tuple[int, int] = (0, 0)
+    parameters: tuple[Parameter, ...] = ()  # `Method.parameters`, if the kernels read any.
 
     def tile_job(self, job: DecodeJob) -> TileJob:
         return TileJob(
@@ -101,6 +109,11 @@ class TileDecoder(NamedTuple):
             TO_THE_END if job.iterations is None else job.iterations,
             int(job.start is not None),
             int(job.raw),
+            **{
+                parameter.name: as_number(parameter, job.params.get(parameter.name))
+                for parameter in self.parameters
+                if parameter.name in TileJob._fields
+            },
         )
 
     def planes_shape(self, job: TileJob) -> tuple[int, ...]:
@@ -125,16 +138,22 @@ class TileDecoder(NamedTuple):
             yield rows
 
     def decode_into(
-        self, job: TileJob, data: bytes, planes: np.ndarray, keep: bool = False
+        self,
+        job: TileJob,
+        data: bytes,
+        planes: np.ndarray,
+        keep: bool = False,
+        start: np.ndarray | None = None,
     ) -> Arena:
         """With `keep`, return the arena, rewound, to take the decoder's state from."""
 
         def decode(arena: Arena) -> Arena:
+            self._put_start(planes, job, start)
             for _ in self.steps(arena, self.arguments(job, data, planes)):
                 pass
             return snapshot(arena) if keep else HEAP
 
-        return with_arena(self._arena_size(self.decode_arena, job, job.height * job.zoom), decode)
+        return with_arena(self._decode_arena_size(job), decode)
 
     def finish_rows(
         self, arguments: Arguments, top: int, pixels: np.ndarray, keep: bool = False
@@ -149,7 +168,7 @@ class TileDecoder(NamedTuple):
     def decode_tile(self, data: bytes, job: DecodeJob) -> np.ndarray:
         numbers = self.tile_job(job)
         planes = self.new_planes(numbers)
-        self.decode_into(numbers, data, planes)
+        self.decode_into(numbers, data, planes, start=job.start)
         return self.inside(planes, numbers)
 
     def finish(self, planes: np.ndarray, job: DecodeJob) -> np.ndarray:
@@ -170,10 +189,12 @@ class TileDecoder(NamedTuple):
         with borrowed(math.prod(shape) * np.dtype(self.plane_type).itemsize) as block:
             block.dirty = len(block.memory)
             planes = np.ndarray(shape, self.plane_type, block.memory)
-            self._decode_and_finish(self.arguments(numbers, data, planes), pixels)
+            self._decode_and_finish(self.arguments(numbers, data, planes), job.start, pixels)
         return _as_samples(pixels, job)
 
-    def _decode_and_finish(self, arguments: Arguments, pixels: np.ndarray) -> None:
+    def _decode_and_finish(
+        self, arguments: Arguments, start: np.ndarray | None, pixels: np.ndarray
+    ) -> None:
         job, planes = arguments.job.value, arguments.planes
         height, band, margin = len(pixels), BAND * job.zoom, self.margin * job.zoom
 
@@ -194,16 +215,34 @@ class TileDecoder(NamedTuple):
             return top + band
 
         def decode(arena: Arena) -> None:
+            self._put_start(planes, job, start)
             steps, finished = self.steps(arena, arguments), 0
             while finished < height:  # If the decoder takes its rows back, the bands start again.
                 finished = max(ordered_map(finish_band, ready_bands(steps)), default=0)
 
-        with_arena(self._arena_size(self.decode_arena, job, height), decode)
+        with_arena(self._decode_arena_size(job), decode)
+
+    def _put_start(self, planes: np.ndarray, job: TileJob, start: np.ndarray | None) -> None:
+        if start is not None:
+            self.inside(planes, job)[: job.colours] = colour.to_planes(start)
+
+    def _decode_arena_size(self, job: TileJob) -> int:
+        """Little of a decoder's state grows with the zoom, so that is left to the retries."""
+        return self._arena_size(self.decode_arena, job._replace(zoom=1), job.height)
 
     def _arena_size(self, estimate: tuple[int, int], job: TileJob, rows: int) -> int:
         margins = 2 * self.margin * job.zoom
         samples = (rows + margins) * (job.width * job.zoom + margins) * job.colours
         return estimate[0] + estimate[1] * samples
+
+
+def as_number(parameter: Parameter, value: Any) -> int:
+    """Return an integer as it is, a float in thousandths, and a word as its place."""
+    if value is None:
+        return ABSENT
+    if isinstance(value, str):
+        return parameter.words.index(value)
+    return round(value * 1000) if parameter.kind is float else value
 
 
 def as_array(data: bytes) -> np.ndarray:

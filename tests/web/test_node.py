@@ -22,7 +22,7 @@ pytestmark = pytest.mark.slow
 
 GOLDEN = ROOT / "tests" / "golden"
 INDEX = json.loads((GOLDEN / "index.json").read_text())
-IN_THE_BROWSER = ("hybrid", "predictive")
+IN_THE_BROWSER = ("hybrid", "predictive", "vvar", "quadtree", "hv")
 
 
 def expected(data, **options):

@@ -16,12 +16,13 @@ from unittest import mock
 import numpy as np
 
 import fraczip
-from fraczip.dsp import colour, distortion, xyb
+from fraczip.dsp import distortion
 from fraczip.dsp.ssimulacra2 import ssimulacra2
-from fraczip.entropy.coder import new_models
-from fraczip.methods.hybrid import encode, filters, stream
+from fraczip.dsp.wiener import SOURCE
+from fraczip.methods.hybrid import encode, tables
 from fraczip.methods.hybrid.contexts import CONTEXTS
-from fraczip.methods.hybrid.search import effort, rows, tuning
+from fraczip.methods.hybrid.search import effort, tuning
+from fraczip.methods.hybrid.tools import BY_TUNING
 from fraczip.methods.hybrid.transform import DCT, DST
 from fraczip.methods.interface import PSNR, TUNINGS, VISUAL
 from fraczip.native.threads import run_all
@@ -55,11 +56,25 @@ def with_tuning(**fields: object) -> Iterator[None]:
         yield
 
 
-@contextlib.contextmanager
-def without_priors() -> Iterator[None]:
-    untrained = {"start_models": lambda *_: new_models(CONTEXTS)}
-    with mock.patch.multiple(stream, **untrained), mock.patch.multiple(rows, **untrained):
-        yield
+def without_priors() -> Switch:
+    blank = training.blank_priors(CONTEXTS).astype(np.int16)
+    return mock.patch.object(tables, "priors_of", lambda *_: blank)
+
+
+def without_filters() -> Switch:
+    return mock.patch.object(encode, "choose_filters", lambda planes, *_: [0] * min(len(planes), 2))
+
+
+def without_non_local_means() -> Switch:
+    """Its taps read the decoded luma instead."""
+    usual = tables.taps_of
+
+    def taps_of(plane: int, tools: int) -> np.ndarray:
+        taps = usual(plane, tools).copy()
+        taps[taps[:, SOURCE] == tables.AVERAGED, SOURCE] = tables.DECODED[0]
+        return taps
+
+    return mock.patch.object(tables, "taps_of", taps_of)
 
 
 SHARED_PARTS: dict[str, Callable[[], Switch]] = {
@@ -71,19 +86,17 @@ SHARED_PARTS: dict[str, Callable[[], Switch]] = {
     "Secondary transforms and the DST": lambda: with_effort(first_transforms=1, last_transforms=1),
     "Chroma from luma": lambda: without_tool(effort.CHROMA_FROM_LUMA),
     "Trained priors": without_priors,
-    "Filters": lambda: mock.patch.object(filters, "STRENGTHS", (0, 0, 0, 0)),
+    "Filters": without_filters,
     "Intra block copy": lambda: changing(encode, "header_for", block_copy=0),
     "Palettes": lambda: without_tool(effort.PALETTES),
     "Transform skip": lambda: without_tool(effort.SKIPPING),
 }
 OWN_PARTS: dict[str, dict[str, Callable[[], Switch]]] = {
     PSNR: {
-        "Non-local means": lambda: mock.patch.object(filters, "non_local_means", lambda *_: None),
+        "Non-local means": without_non_local_means,
     },
     VISUAL: {
-        "XYB": lambda: mock.patch.multiple(
-            xyb, to_planes=colour.to_planes, to_pixels=colour.to_pixels
-        ),
+        "XYB": lambda: mock.patch.dict(BY_TUNING, {VISUAL: BY_TUNING[VISUAL] - {"xyb"}}),
         "Masking and the step maps": lambda: with_tuning(masking=None, step_map_scale=0),
         "The step maps": lambda: with_tuning(step_map_scale=0),
         "Quantisation matrices": lambda: with_tuning(matrix_strength=0),

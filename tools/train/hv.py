@@ -17,7 +17,7 @@ from fraczip.dsp.network import WIDTH
 from fraczip.entropy.coder import TALLY, new_coder
 from fraczip.methods import METHODS, post_filter
 from fraczip.methods.hv.coder import CODER
-from fraczip.methods.hv.mixing.inputs import new_neighbourhood
+from fraczip.methods.hv.mixing.inputs import take_neighbourhood
 from fraczip.methods.hv.mixing.syntax import NETWORKS, code_mixed_maps, new_mixers
 from fraczip.methods.interface import EncodeJob
 from fraczip.methods.octaves import from_octaves
@@ -36,6 +36,7 @@ from fraczip.methods.pifs.adaptive.passes import PlaneCode
 from fraczip.methods.pifs.adaptive.syntax import MAP_CONTEXTS, MapStream
 from fraczip.methods.pifs.pools import new_pools
 from fraczip.native import kernel
+from fraczip.native.arena import HEAP
 from tools.train import common, network
 
 # A low λ gives many more maps, so most are high. Each picture has them times its own factor.
@@ -64,7 +65,7 @@ def mixing_examples(code: PlaneCode, header: MapHeader, plane: int) -> list[np.n
     tally, pools = np.zeros((MAP_CONTEXTS, 4), np.int32), new_pools(header.kinds, *shape)
     stream = MapStream(new_coder(TALLY), tally, header.quantisers, pools)
     mixers = new_mixers(examples=len(maps))
-    known = new_neighbourhood(*shape, len(maps), header.mean_step_index, min(plane, 1))
+    known = take_neighbourhood(HEAP, *shape, len(maps), header.mean_step_index, min(plane, 1))
     code_mixed_maps(stream, mixers, known, maps, np.empty(shape, np.int16))
     stride = -(-len(maps) // MAX_MAPS)
     return [mixer.examples[: mixer.example_count[0] : stride].copy() for mixer in mixers]
@@ -79,7 +80,7 @@ def filter_examples(
     setup = neural_filter.filter_for(decoded, filtered, strength, header.mean_step_index)
     rows, columns = (BLOCK * random.integers(n // BLOCK, size=BLOCKS) for n in original.shape)
     inputs = np.zeros((BLOCKS, INPUTS), np.int16)
-    _gather(setup, rows, columns, neural_filter.new_scratch(original.shape[1]).rows, inputs)
+    _gather(setup, rows, columns, neural_filter.new_scratch(HEAP, original.shape[1]).rows, inputs)
     errors = (original - filtered).astype(np.float32) / from_octaves(strength)
     pixels = [errors[rows + down, columns + right] for down, right in np.ndindex(BLOCK, BLOCK)]
     is_filtered = inputs.any(axis=1)  # The inputs of a flat block stay 0.

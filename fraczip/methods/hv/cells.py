@@ -28,21 +28,27 @@ from fraczip.methods.pifs.maps import (
 )
 from fraczip.native import inline, kernel
 
-CELL_PLACE = [ROW, COLUMN, CELL_HEIGHT, CELL_WIDTH]  # A map holds its cell's rectangle here.
+CELL_PLACE = (ROW, COLUMN, CELL_HEIGHT, CELL_WIDTH)  # A map holds its cell's rectangle here.
 
 
 def cells_of(tree: np.ndarray) -> np.ndarray:
     """Return each range's CELLS domains, as (top, left, height, width)."""
-    leaves = np.flatnonzero(tree[:, CUT] == 0)
-    cells = np.empty((len(leaves), CELLS, 4), np.int32)
-    _list_cells(tree, leaves, cells)
+    cells = np.empty((np.count_nonzero(tree[:, CUT] == 0), CELLS, 4), np.int32)
+    list_cells(tree, cells)
     return cells
 
 
+@kernel
 def place_cells(maps: np.ndarray, cells: np.ndarray) -> None:
     """Fill in the domain of each map that names a cell."""
-    rows = np.flatnonzero(maps[:, CELL])
-    maps[rows[:, None], CELL_PLACE] = cells[rows, maps[rows, CELL] - 1]
+    for index in range(len(maps)):
+        if maps[index, CELL]:
+            set_cell(maps[index], cells[index, maps[index, CELL] - 1])
+
+
+def set_cell(entry: np.ndarray, cell: np.ndarray) -> None:
+    for column in range(4):
+        entry[CELL_PLACE[column]] = cell[column]
 
 
 def try_cells(search: DomainSearch, fitted: FittedMaps, cells: np.ndarray) -> None:
@@ -63,9 +69,12 @@ def is_larger(height: int, width: int, rows: int, columns: int) -> bool:
 
 
 @kernel
-def _list_cells(tree: np.ndarray, leaves: np.ndarray, cells: np.ndarray) -> None:
-    for index in range(leaves.size):
-        cell = leaves[index]
+def list_cells(tree: np.ndarray, cells: np.ndarray) -> None:
+    leaf = 0
+    for index in range(len(cells)):
+        while tree[leaf, CUT]:
+            leaf += 1
+        cell, leaf = leaf, leaf + 1
         height, width = tree[cell, HEIGHT], tree[cell, WIDTH]
         while tree[cell, PARENT] >= 0 and not is_larger(
             tree[cell, HEIGHT], tree[cell, WIDTH], height, width

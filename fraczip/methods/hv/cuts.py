@@ -14,6 +14,7 @@ from fraczip.entropy.coder import BIT, MEASURE, Coder, code_bit, new_coder, take
 from fraczip.methods.pifs.adaptive.syntax import MAP_CONTEXTS
 from fraczip.methods.pifs.maps import HEIGHT, LEFT, MAX_SIDE, TOP, WIDTH
 from fraczip.native import inline, kernel
+from fraczip.native.arena import Arena, pin, zeros
 from fraczip.native.simd import as_int, bit_length
 
 CUT, PARENT, SIBLING, TREE_COLUMNS = range(4, 8)
@@ -114,13 +115,35 @@ def _code_forced_cut(stream: CutStream, height: int, width: int, cut: int) -> in
     return -position if is_vertical else position
 
 
+def root_side(height: int, width: int, max_side: int, all_cells: int) -> int:
+    return max(height, width) if all_cells else max_side
+
+
+def most_ranges(height: int, width: int, min_side: int, max_side: int, all_cells: int) -> int:
+    """To stay within the largest side, a cut may have to go below the smallest."""
+    least = min_side // 2 if all_cells and min_side == max_side else min_side
+    return -(-height // least) * -(-width // least)
+
+
+def take_walk(
+    arena: Arena, stream: CutStream, tree: np.ndarray, height: int, width: int
+) -> CutWalk:
+    edges = zeros(arena, height, np.uint8), zeros(arena, width, np.uint8)
+    return pin(arena, CutWalk(stream, tree, edges[0], edges[1]))
+
+
 @kernel
-def code_cuts(walk: CutWalk, roots: np.ndarray) -> int:
-    """Code the cuts of `walk.tree`, fill in its other columns, and return its length."""
-    count = 0
-    for root in roots:
-        walk.tree[count, PARENT] = walk.tree[count, SIBLING] = -1
-        count = _code_cell(walk, rectangle_of(root), count)
+def code_cuts(walk: CutWalk, side: int) -> int:
+    """Code the cuts of `walk.tree`, whose roots have this side, fill in its other columns, and
+    return its length."""
+    height, width, count = walk.heights_beside.size, walk.widths_above.size, 0
+    walk.heights_beside[:] = 255
+    walk.widths_above[:] = 255
+    for top in range(0, height, side):
+        for left in range(0, width, side):
+            walk.tree[count, PARENT] = walk.tree[count, SIBLING] = -1
+            root = top, left, min(side, height - top), min(side, width - left)
+            count = _code_cell(walk, root, count)
     return count
 
 

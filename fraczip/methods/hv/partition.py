@@ -9,8 +9,8 @@ from fraczip.entropy.coder import MEASURE, Coder, new_coder
 from fraczip.errors import DAMAGED_BODY, FormatError
 from fraczip.methods.hv import cell_search, cuts, solver
 from fraczip.methods.hv.cells import CELL_PLACE, cells_of, place_cells, try_cells
-from fraczip.methods.hv.cuts import CUT, TREE_COLUMNS, CutStream, CutWalk
-from fraczip.methods.hv.mixing.inputs import new_neighbourhood
+from fraczip.methods.hv.cuts import CUT, TREE_COLUMNS, CutStream
+from fraczip.methods.hv.mixing.inputs import take_neighbourhood
 from fraczip.methods.hv.mixing.syntax import code_mixed_maps, new_mixers
 from fraczip.methods.hv.splitting import Splitter, sizes_of
 from fraczip.methods.pifs import MIXING
@@ -22,6 +22,7 @@ from fraczip.methods.pifs.adaptive.syntax import MapQuantisers, MapStream
 from fraczip.methods.pifs.adaptive.windows import find_maps
 from fraczip.methods.pifs.maps import COLUMNS, new_maps
 from fraczip.methods.pifs.pools import Pools
+from fraczip.native.arena import HEAP
 from fraczip.native.threads import run_all
 
 PIXELS_PER_TASK = 1 << 15  # A thread solves squares of this total area with one set of tables.
@@ -45,8 +46,10 @@ class HV(Rectangles):
     )
 
     def roots(self, quantisers: MapQuantisers) -> np.ndarray:
-        side = max(self.height, self.width) if quantisers.all_cells else self.max_side
-        return grid_of(self.height, self.width, side)
+        return grid_of(self.height, self.width, self._root_side(quantisers))
+
+    def _root_side(self, quantisers: MapQuantisers) -> int:
+        return cuts.root_side(self.height, self.width, self.max_side, quantisers.all_cells)
 
     def code(self, stream: MapStream, layout: PlaneLayout | None) -> tuple[PlaneLayout, np.ndarray]:
         layout, means = super().code(stream, layout)
@@ -68,7 +71,9 @@ class HV(Rectangles):
         stream = MapStream(coder, self.start_models(plane), header.quantisers, pools)
         flat = self.code_tree(stream, layout.tree if layout else None)
         layout, shape = layout or flat, (self.height, self.width)
-        known = new_neighbourhood(*shape, len(layout.maps), header.mean_step_index, min(plane, 1))
+        known = take_neighbourhood(
+            HEAP, *shape, len(layout.maps), header.mean_step_index, min(plane, 1)
+        )
         code_mixed_maps(stream, new_mixers(), known, layout.maps, np.empty(shape, np.int16))
         if header.free_cuts:
             place_cells(layout.maps, cells_of(layout.tree))
@@ -76,10 +81,8 @@ class HV(Rectangles):
 
     def code_tree(self, stream: MapStream, tree: np.ndarray | None) -> PlaneLayout:
         if tree is None:
-            # To stay within the largest side, a cut may have to go below the smallest.
-            is_tight = stream.quantisers.all_cells and self.min_side == self.max_side
-            least = self.min_side // 2 if is_tight else self.min_side
-            most = -(-self.height // least) * -(-self.width // least)
+            sides = self.height, self.width, self.min_side, self.max_side
+            most = cuts.most_ranges(*sides, stream.quantisers.all_cells)
             tree = np.zeros((2 * most, TREE_COLUMNS), np.int32)
         tree = self._walk(stream.coder, stream.models, stream.quantisers, tree)
         return PlaneLayout(tree, new_maps(tree[tree[:, CUT] == 0, :4]))
@@ -111,8 +114,8 @@ class HV(Rectangles):
         self, coder: Coder, models: np.ndarray, quantisers: MapQuantisers, tree: np.ndarray
     ) -> np.ndarray:
         stream = CutStream(coder, models, self.min_side, quantisers.free_cuts, self.max_side)
-        edges = np.full(self.height, 255, np.uint8), np.full(self.width, 255, np.uint8)
-        return tree[: cuts.code_cuts(CutWalk(stream, tree, *edges), self.roots(quantisers))]
+        walk = cuts.take_walk(HEAP, stream, tree, self.height, self.width)
+        return tree[: cuts.code_cuts(walk, self._root_side(quantisers))]
 
     def _solve(self, search: DomainSearch, models: np.ndarray, lam: float) -> PlaneLayout:
         rate_costs = cuts.cut_rate_costs(models, self.min_side, search.quantisers.free_cuts, lam)

@@ -79,5 +79,9 @@ CELL_DOMAINS = Parameter(
 
 
 def largest_contrast(max_contrast: float) -> int:
+    return from_thousandths(round(max_contrast * 1000))
+
+
+def from_thousandths(max_contrast: int) -> int:
     """Return the parameter in 256ths, from the thousandths that a file holds."""
-    return round(max_contrast * 1000) * 256 // 1000
+    return max_contrast * 256 // 1000

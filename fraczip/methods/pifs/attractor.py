@@ -30,8 +30,18 @@ from fraczip.methods.pifs.maps import (
     domain_position,
     domain_shape,
 )
-from fraczip.methods.pifs.pools import GUARD, ORIGIN, PoolKind, Pools, fill_pool, new_pools
+from fraczip.methods.pifs.pools import (
+    COLUMNS,
+    GUARD,
+    ORIGIN,
+    ROWS,
+    PoolKind,
+    Pools,
+    fill_pool,
+    new_pools,
+)
 from fraczip.native import Const, inline, kernel
+from fraczip.native.arena import HEAP, Arena, zeros
 from fraczip.native.simd import (
     Vector,
     cast,
@@ -48,6 +58,7 @@ from fraczip.native.simd import (
 LANES = 8
 FULL_WEIGHT = 32  # Away from its edges, a range has this overlap weight along each axis.
 ROUNDING = 1 << (CONTRAST_BITS - 1)
+ZOOMED_COLUMNS = np.array([TOP, LEFT, HEIGHT, WIDTH, ROW, COLUMN, CELL_HEIGHT, CELL_WIDTH])
 
 Prepared = TypeVar("Prepared")
 
@@ -59,8 +70,7 @@ class Iteration(ABC, Generic[Prepared]):
         self.zoom = zoom
         self.pools = new_pools(kinds, height, width, zoom)
         self.plane = np.full((height * zoom, width * zoom), MIDDLE, np.int16)
-        side = (MAX_SIDE + 2 * GUARD) * zoom
-        self.scratch = np.zeros((side, side + LANES), np.int16)
+        self.scratch = take_scratch(HEAP, zoom)
 
     def iterate(self, maps: np.ndarray, count: int, overlapped: int = 0) -> np.ndarray:
         """Apply the maps `count` times. In the last `overlapped` of these, each map also paints a
@@ -73,9 +83,9 @@ class Iteration(ABC, Generic[Prepared]):
             if remaining > overlapped:
                 self.paint(prepared)
             else:
-                sums = np.zeros((2, self.plane.shape[0], self.plane.shape[1] + LANES), np.int32)
+                sums = take_sums(HEAP, self.plane)
                 self.paint_overlapped(prepared, sums)
-                _divide(sums, self.plane)
+                divide(sums, self.plane)
         return self.plane
 
     def brightnesses(self, maps: np.ndarray) -> np.ndarray:
@@ -107,17 +117,27 @@ class Attractor(Iteration[np.ndarray]):
         if self.zoom == 1:
             return maps
         maps = maps.copy()
-        maps[:, [TOP, LEFT, HEIGHT, WIDTH, ROW, COLUMN, CELL_HEIGHT, CELL_WIDTH]] *= self.zoom
+        maps[:, ZOOMED_COLUMNS] *= self.zoom
         return maps
 
     def list_brightnesses(self, maps: np.ndarray, out: np.ndarray) -> None:
         _list_brightnesses(maps, self.pools, self.scratch, out)
 
     def paint(self, maps: np.ndarray) -> None:
-        _paint(maps, self.pools, self.scratch, self.plane)
+        paint_ranges(maps, self.pools, self.scratch, self.plane)
 
     def paint_overlapped(self, maps: np.ndarray, sums: np.ndarray) -> None:
-        _paint_overlapped(maps, self.pools, self.scratch, self.zoom, sums)
+        paint_ranges_overlapped(maps, self.pools, self.scratch, self.zoom, sums)
+
+
+def take_scratch(arena: Arena, zoom: int) -> np.ndarray:
+    """Return room for a domain that has to be turned or shrunk."""
+    side = (MAX_SIDE + 2 * GUARD) * zoom
+    return zeros(arena, (side, side + LANES), np.int16)
+
+
+def take_sums(arena: Arena, plane: np.ndarray) -> np.ndarray:
+    return zeros(arena, (2, plane.shape[0], plane.shape[1] + LANES), np.int32)
 
 
 def shrink_cell(
@@ -128,10 +148,12 @@ def shrink_cell(
     rows, columns = domain_shape(height, width, entry[ISOMETRY])
     step_y, step_x = (entry[CELL_HEIGHT] << 16) // rows, (entry[CELL_WIDTH] << 16) // columns
     top, left = (entry[ROW] << 16) + step_y // 2, (entry[COLUMN] << 16) + step_x // 2
+    last_row, last_column = pools.layout[0, ROWS] - 1, pools.layout[0, COLUMNS] - 1
     for y in range(-extra_y, height + extra_y):
         for x in range(-extra_x, width + extra_x):
             i, j = domain_position(y, x, height, width, entry[ISOMETRY])
-            row, column = max((top + i * step_y) >> 17, 0), max((left + j * step_x) >> 17, 0)
+            row = min(max((top + i * step_y) >> 17, 0), last_row)
+            column = min(max((left + j * step_x) >> 17, 0), last_column)
             out[extra_y + y, extra_x + x] = pools.atlas[border + row, border + column]
 
 
@@ -198,7 +220,7 @@ def _paint_range(
 
 
 @kernel
-def _paint(maps: np.ndarray, pools: Pools, turned: np.ndarray, plane: np.ndarray) -> None:
+def paint_ranges(maps: np.ndarray, pools: Pools, turned: np.ndarray, plane: np.ndarray) -> None:
     for entry in maps:
         source, top, left = _domain(entry, pools, turned, 0, 0)
         if entry[WIDTH] % 8 == 0:
@@ -227,7 +249,7 @@ def _fade(positions: Vector, side: int, overlap: int) -> Vector:
 
 
 @kernel
-def _paint_overlapped(
+def paint_ranges_overlapped(
     maps: np.ndarray, pools: Pools, turned: np.ndarray, zoom: int, sums: np.ndarray
 ) -> None:
     rows, columns = sums.shape[1], sums.shape[2] - LANES
@@ -252,7 +274,7 @@ def _paint_overlapped(
 
 
 @kernel
-def _divide(sums: np.ndarray, plane: np.ndarray) -> None:
+def divide(sums: np.ndarray, plane: np.ndarray) -> None:
     for y in range(plane.shape[0]):
         for x in range(plane.shape[1]):
             plane[y, x] = (sums[0, y, x] + (sums[1, y, x] >> 1)) // sums[1, y, x]

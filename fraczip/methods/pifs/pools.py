@@ -12,9 +12,11 @@ import numpy as np
 
 from fraczip.methods.pifs.maps import MAX_SIDE
 from fraczip.native import inline, kernel
+from fraczip.native.arena import HEAP, Arena, pin, zeros
 
 OVERHANG = 24  # A domain may stick out of its pool by this many of the pool's pixels.
 GUARD = 24  # This much more border leaves room for a domain's overlap and for whole vectors.
+BORDER = OVERHANG + GUARD
 FIXED_BITS = 16
 COS_45 = 46341  # This is cos(45 degrees) * 2**FIXED_BITS.
 
@@ -59,24 +61,41 @@ def has_fishers_size(kind: PoolKind, side: int) -> bool:
 
 
 def new_pools(kinds: Sequence[PoolKind], height: int, width: int, zoom: int = 1) -> Pools:
-    """Lay out the pools of a plane of this size, before zooming."""
-    border, layout, top = (OVERHANG + GUARD) * zoom, [], 0
-    for kind in kinds:
-        step = kind.twice_ratio << (FIXED_BITS - 1)
-        if kind.diagonal:
-            cos = sin = (step * COS_45) >> FIXED_BITS
-            rows = columns = -(-((height + width) << (FIXED_BITS - 1)) // cos)
-            start = -width << (FIXED_BITS - 1), width << (FIXED_BITS - 1)
+    return take_pools(HEAP, np.array(kinds, np.int64), height, width, zoom)
+
+
+def take_pools(arena: Arena, kinds: np.ndarray, height: int, width: int, zoom: int) -> Pools:
+    """Lay out the pools of a plane of this size, before zooming. A row of `kinds` is a PoolKind."""
+    layout, border = take_layout(arena, kinds, height, width, zoom), BORDER * zoom
+    last, widest = len(layout) - 1, 0
+    for pool in range(len(layout)):
+        widest = max(widest, layout[pool, COLUMNS])
+    shape = layout[last, ORIGIN] + layout[last, ROWS] + border, widest + 2 * border
+    return pin(arena, Pools(zeros(arena, shape, np.int16), layout, border))
+
+
+def take_layout(arena: Arena, kinds: np.ndarray, height: int, width: int, zoom: int) -> np.ndarray:
+    layout, top = zeros(arena, (len(kinds), SAMPLES + 1), np.int64), 0
+    for pool in range(len(kinds)):
+        twice_ratio, is_diagonal, down, right = kinds[pool]
+        step, row = twice_ratio << (FIXED_BITS - 1), layout[pool]
+        if is_diagonal:
+            row[COS] = row[SIN] = (step * COS_45) >> FIXED_BITS
+            rows = columns = -(-((height + width) << (FIXED_BITS - 1)) // row[COS])
+            start_y, start_x = -width << (FIXED_BITS - 1), width << (FIXED_BITS - 1)
         else:
-            cos, sin = step, 0
-            rows, columns = -(-2 * height // kind.twice_ratio), -(-2 * width // kind.twice_ratio)
-            start = kind.down << FIXED_BITS, kind.right << FIXED_BITS
-        extent = [zoom * value for value in (max(rows, MAX_SIDE), max(columns, MAX_SIDE), *start)]
-        samples = kind.twice_ratio if kind.twice_ratio % 2 else kind.twice_ratio // 2
-        layout.append([top + border, *extent, cos, sin, samples])
-        top += extent[0] + 2 * border
-    widest = max(row[COLUMNS] for row in layout)
-    return Pools(np.zeros((top, widest + 2 * border), np.int16), np.array(layout), border)
+            row[COS] = step
+            rows, columns = -(-2 * height // twice_ratio), -(-2 * width // twice_ratio)
+            start_y, start_x = down << FIXED_BITS, right << FIXED_BITS
+        row[ORIGIN], row[START_Y], row[START_X] = (
+            top + BORDER * zoom,
+            zoom * start_y,
+            zoom * start_x,
+        )
+        row[ROWS], row[COLUMNS] = zoom * max(rows, MAX_SIDE), zoom * max(columns, MAX_SIDE)
+        row[SAMPLES] = twice_ratio if twice_ratio % 2 else twice_ratio // 2
+        top += row[ROWS] + 2 * BORDER * zoom
+    return layout
 
 
 @inline

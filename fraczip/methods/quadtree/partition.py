@@ -4,33 +4,19 @@ A tree is the array of its split flags, in the order of a depth-first walk.
 """
 
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
-from fraczip.entropy.coder import BIT, Coder, bit_cost, code_bit
+from fraczip.entropy.coder import BIT, bit_cost
 from fraczip.methods.pifs.adaptive import top_down
 from fraczip.methods.pifs.adaptive.partition import Passes, PlaneLayout, Rectangles, grid_of
 from fraczip.methods.pifs.adaptive.search import DomainSearch, FittedMaps
 from fraczip.methods.pifs.adaptive.syntax import MAP_CONTEXTS, MapStream
 from fraczip.methods.pifs.adaptive.windows import find_maps, mean_squared_errors
 from fraczip.methods.pifs.maps import new_maps
+from fraczip.methods.quadtree.tree import NEIGHBOURHOODS, code_trees, take_walk
 from fraczip.native import kernel
-from fraczip.native.simd import bit_length
-
-# A split flag's context counts the smaller ones among the ranges above and to the left: 0 to 2.
-NEIGHBOURHOODS = 3
-
-
-class QuadtreeWalk(NamedTuple):
-    coder: Coder
-    models: np.ndarray
-    min_side: int
-    max_side: int
-    flags: np.ndarray
-    ranges: np.ndarray
-    sides_beside: np.ndarray  # Each row holds the side of the last range there.
-    sides_above: np.ndarray  # Each column does likewise.
+from fraczip.native.arena import HEAP
 
 
 class Quadtree(Rectangles):
@@ -55,14 +41,9 @@ class Quadtree(Rectangles):
         return [self.max_side >> depth for depth in range(depths)]
 
     def code_tree(self, stream: MapStream, tree: np.ndarray | None) -> PlaneLayout:
-        counts = [np.prod(self.grid(side)) for side in self.sides]
-        flags = np.zeros(sum(counts), np.uint8) if tree is None else tree
-        ranges = np.empty((counts[-1], 4), np.int32)
-        edges = np.full(self.height, 255, np.uint8), np.full(self.width, 255, np.uint8)
-        walk = QuadtreeWalk(
-            stream.coder, stream.models, self.sides[-1], self.sides[0], flags, ranges, *edges
-        )
-        return PlaneLayout(flags, new_maps(ranges[: _code_trees(walk)]))
+        walk = take_walk(HEAP, stream, self.height, self.width, self.sides[-1], self.sides[0])
+        walk = walk if tree is None else walk._replace(flags=tree)
+        return PlaneLayout(walk.flags, new_maps(walk.ranges[: code_trees(walk)]))
 
     def choose(self, search: DomainSearch, models: np.ndarray, lam: float) -> PlaneLayout:
         return self._split(search, self.rule) if self.rule else self._prune(search, models, lam)
@@ -144,35 +125,3 @@ def _flag_rates(models: np.ndarray, rates: np.ndarray) -> None:
         for flag in range(2):
             context = MAP_CONTEXTS + size * NEIGHBOURHOODS + 1  # It has one smaller neighbour.
             rates[size, flag] = bit_cost(models, context, flag) / BIT
-
-
-@kernel
-def _code_trees(walk: QuadtreeWalk) -> int:
-    flag = count = 0
-    for top in range(0, walk.sides_beside.size, walk.max_side):
-        for left in range(0, walk.sides_above.size, walk.max_side):
-            flag, count = _code_square(walk, top, left, walk.max_side, flag, count)
-    return count
-
-
-def _code_square(
-    walk: QuadtreeWalk, top: int, left: int, side: int, flag: int, count: int
-) -> tuple[int, int]:
-    """Code a square and all inside it. Take and return the counts of flags and of ranges."""
-    height = min(side, walk.sides_beside.size - top)
-    width = min(side, walk.sides_above.size - left)
-    if height <= 0 or width <= 0:
-        return flag, count
-    smaller = (walk.sides_beside[top] < side) + (walk.sides_above[left] < side)
-    context = MAP_CONTEXTS + bit_length(side) * NEIGHBOURHOODS + smaller
-    if side > walk.min_side and code_bit(walk.coder, walk.models, context, walk.flags[flag]):
-        flag, half = flag + 1, side // 2
-        for quarter in range(4):
-            y, x = top + half * (quarter >> 1), left + half * (quarter & 1)
-            flag, count = _code_square(walk, y, x, half, flag, count)
-        return flag, count
-    entry = walk.ranges[count]
-    entry[0], entry[1], entry[2], entry[3] = top, left, height, width
-    walk.sides_beside[top : top + height] = side
-    walk.sides_above[left : left + width] = side
-    return flag + 1, count + 1

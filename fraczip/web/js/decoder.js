@@ -53,8 +53,19 @@ function checkTiles(tiles, { name, longestTile }) {
   }
 }
 
-function jobOf({ colours, depth }, { width, height }) {
-  return { width, height, colours, depth };
+function jobOf(page, { width, height }) {
+  return { ...parameterNumbers(page), width, height, colours: page.colours, depth: page.depth };
+}
+
+/** Return the page's parameters by name, as `as_number` in tile_kernels.py makes them. */
+function parameterNumbers({ method, params }) {
+  const present = method.parameters.filter(({ name }) => name in params);
+  const numbers = present.map(({ name, kind, words }) => {
+    const value = params[name];
+    if (typeof value === "string") return [name, words.indexOf(value)];
+    return [name, kind === "float" ? Math.round(1000 * value) : value];
+  });
+  return Object.fromEntries(numbers);
 }
 
 /** A row of tiles is finished once the next is decoded, so at most three are held. */

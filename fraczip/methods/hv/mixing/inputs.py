@@ -22,6 +22,7 @@ from fraczip.dsp.network import ONE
 from fraczip.methods.hv.cuts import SIDE_CLASSES, Rectangle, rectangle_of, side_class
 from fraczip.methods.pifs.maps import CELL, COLUMN, ISOMETRY, MEAN, ROW, domain_position
 from fraczip.native import inline
+from fraczip.native.arena import Arena, pin, zeros
 from fraczip.native.simd import Vector, as_int, cast, clamp, load, select, splat, store, total
 
 PROBES, HALF, NEAR = 32, 16, 8
@@ -65,17 +66,18 @@ class Neighbourhood(NamedTuple):
     is_chroma: int
 
 
-def new_neighbourhood(
-    height: int, width: int, ranges: int, mean_step_index: int, is_chroma: int
+def take_neighbourhood(
+    arena: Arena, height: int, width: int, ranges: int, mean_step_index: int, is_chroma: int
 ) -> Neighbourhood:
-    return Neighbourhood(
-        np.empty(((height + 1) // 2, (width + 1) // 2), np.int32),
-        np.empty(ranges, np.int32),
-        np.empty(PROBES + INSIDE, np.int32),
-        np.empty((2, 6), np.int64),
+    known = Neighbourhood(
+        zeros(arena, ((height + 1) // 2, (width + 1) // 2), np.int32),
+        zeros(arena, ranges, np.int32),
+        zeros(arena, PROBES + INSIDE, np.int32),
+        zeros(arena, (2, 6), np.int64),
         mean_step_index,
         is_chroma,
     )
+    return pin(arena, known)
 
 
 def add_range(known: Neighbourhood, index: int, cell: Rectangle) -> None:

@@ -14,8 +14,8 @@ from fraczip.entropy.binarisation import code_bits
 from fraczip.entropy.coder import PROBABILITY_BITS, TALLY, Coder, code_at_probability
 from fraczip.entropy.logistic_mixing import probability_at
 from fraczip.native import inline
+from fraczip.native.arena import Arena, pin, zeros
 from fraczip.native.simd import as_int, bit_length, cast, clamp, load, store, total
-from fraczip.tables import table
 
 EXTRA_BITS = 8  # An adapting weight has this many more fractional bits than a table's.
 WEIGHT_LIMIT = MAX_WEIGHT << EXTRA_BITS
@@ -37,15 +37,17 @@ class Mixer(NamedTuple):
     example_count: np.ndarray
 
 
-def new_mixer(name: str, inputs: int, outputs: int, examples: int = 0) -> Mixer:
-    return Mixer(
-        table(name),
-        np.empty((outputs, WIDTH), np.int32),
-        np.empty(inputs, np.int16),
-        np.empty(WIDTH, np.int16),
-        np.zeros((examples, inputs + outputs), np.int16),
-        np.zeros(1, np.int64),
+def take_mixer(arena: Arena, trained: np.ndarray, inputs: int, examples: int) -> Mixer:
+    outputs = len(trained) - inputs - WIDTH
+    mixer = Mixer(
+        trained,
+        zeros(arena, (outputs, WIDTH), np.int32),
+        zeros(arena, inputs, np.int16),
+        zeros(arena, WIDTH, np.int16),
+        zeros(arena, (examples, inputs + outputs), np.int16),
+        zeros(arena, 1, np.int64),
     )
+    return pin(arena, mixer)
 
 
 def reset(mixer: Mixer) -> None:

@@ -32,9 +32,9 @@ from fraczip.methods.hv.mixing.mixer import (
     code_signed,
     code_unary,
     evaluate,
-    new_mixer,
     reset,
     signed_outputs,
+    take_mixer,
 )
 from fraczip.methods.pifs.adaptive.header import MAX_CONTRAST_INDEX
 from fraczip.methods.pifs.adaptive.syntax import (
@@ -62,7 +62,9 @@ from fraczip.methods.pifs.maps import (
     WIDTH,
 )
 from fraczip.native import inline, kernel
+from fraczip.native.arena import HEAP, Arena, pin
 from fraczip.native.simd import as_int, bit_length
+from fraczip.tables import table
 
 MEAN_EXPONENTS, OFFSET_EXPONENTS = 6, 4  # So many exponents have outputs of their own.
 OFFSET_OUTPUTS = signed_outputs(OFFSET_EXPONENTS)
@@ -84,7 +86,19 @@ class Mixers(NamedTuple):
 
 
 def new_mixers(examples: int = 0) -> Mixers:
-    return Mixers(*(new_mixer(*network, examples) for network in NETWORKS))
+    mean, domain, contrast = (table(name) for name, _, _ in NETWORKS)
+    return take_mixers(HEAP, mean, domain, contrast, examples)
+
+
+def take_mixers(
+    arena: Arena, mean: np.ndarray, domain: np.ndarray, contrast: np.ndarray, examples: int
+) -> Mixers:
+    mixers = Mixers(
+        take_mixer(arena, mean, MEAN_INPUTS, examples),
+        take_mixer(arena, domain, DOMAIN_INPUTS, examples),
+        take_mixer(arena, contrast, CONTRAST_INPUTS, examples),
+    )
+    return pin(arena, mixers)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The settings at the start of a tile's stream, and how an encoder derives them from its job."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fraczip.dsp.colour import UNIT
 from fraczip.entropy.coder import Coder
@@ -9,9 +9,11 @@ from fraczip.entropy.fields import code_fields
 from fraczip.errors import DAMAGED_BODY, FormatError, UsageError
 from fraczip.methods.interface import DecodeJob, EncodeJob, Params
 from fraczip.methods.octaves import MAX_OCTAVES, from_octaves, to_octaves
-from fraczip.methods.pifs import largest_contrast
+from fraczip.methods.pifs import MAX_CONTRAST, from_thousandths
 from fraczip.methods.pifs.adaptive.syntax import MapQuantisers
 from fraczip.methods.pifs.pools import DOUBLE, EVERY_KIND, POOL_SETS, PoolKind
+from fraczip.methods.tile_kernels import ABSENT, as_number
+from fraczip.native.simd import as_int
 
 # The paper mode has Fisher's 5 bits of contrast (31 values within 300/256) and 7 bits of brightness
 # (steps of two grey values). It has no overlap, and is simply iterated for longer.
@@ -40,28 +42,18 @@ class MapHeader(NamedTuple):
     pool_set: int  # This is an index into POOL_SETS.
     free_cuts: int
     # The rest are not in the stream: they come from the file's parameters.
-    max_contrast: float | None = None
+    max_contrast: int = ABSENT  # In thousandths.
     all_cells: int = 0
 
     def with_parameters(self, params: Params) -> "MapHeader":
         all_cells = int(params.get("domains") == "cells")
-        return self._replace(max_contrast=params.get("max_contrast"), all_cells=all_cells)
+        return self._replace(
+            max_contrast=as_number(MAX_CONTRAST, params.get("max_contrast")), all_cells=all_cells
+        )
 
     @property
     def quantisers(self) -> MapQuantisers:
-        step = PAPER_CONTRAST_STEP if self.paper_mode else CONTRAST_STEP
-        max_index = PAPER_MAX_CONTRAST_INDEX if self.paper_mode else MAX_CONTRAST_INDEX
-        if self.max_contrast is not None:
-            step = largest_contrast(self.max_contrast) // max_index
-        return MapQuantisers(
-            mean_step=from_octaves(self.mean_step_index),
-            least_mean_step=PAPER_LEAST_MEAN_STEP if self.paper_mode else LEAST_MEAN_STEP,
-            contrast_step=step,
-            max_contrast_index=max_index,
-            isometry_bits=self.isometry_bits,
-            free_cuts=self.free_cuts,
-            all_cells=self.all_cells,
-        )
+        return quantisers_of(self)
 
     @property
     def kinds(self) -> tuple[PoolKind, ...]:
@@ -69,11 +61,34 @@ class MapHeader(NamedTuple):
 
     @property
     def iterations(self) -> int:
-        return PAPER_ITERATIONS if self.paper_mode else ITERATIONS
+        return iterations_of(self)[0]
 
     @property
     def overlapped(self) -> int:
-        return 0 if self.paper_mode else OVERLAPPED_ITERATIONS
+        return iterations_of(self)[1]
+
+
+def quantisers_of(header: MapHeader) -> MapQuantisers:
+    step = PAPER_CONTRAST_STEP if header.paper_mode else CONTRAST_STEP
+    max_index = PAPER_MAX_CONTRAST_INDEX if header.paper_mode else MAX_CONTRAST_INDEX
+    if header.max_contrast != ABSENT:
+        step = from_thousandths(header.max_contrast) // max_index
+    return MapQuantisers(
+        mean_step=from_octaves(header.mean_step_index),
+        least_mean_step=PAPER_LEAST_MEAN_STEP if header.paper_mode else LEAST_MEAN_STEP,
+        contrast_step=step,
+        max_contrast_index=max_index,
+        isometry_bits=header.isometry_bits,
+        free_cuts=header.free_cuts,
+        all_cells=header.all_cells,
+    )
+
+
+def iterations_of(header: MapHeader) -> tuple[int, int]:
+    """Return how many a decode takes, and how many of the last ones overlap the ranges."""
+    if header.paper_mode:
+        return as_int(PAPER_ITERATIONS), as_int(0)
+    return as_int(ITERATIONS), as_int(OVERLAPPED_ITERATIONS)
 
 
 HEADER_BITS = (7, 1, 2, 2, 1)  # These are the widths of the fields that the stream holds.
@@ -112,6 +127,10 @@ def choose_header(job: EncodeJob) -> MapHeader:
 
 def code_header(coder: Coder, header: MapHeader | None = None) -> MapHeader:
     """Code the fields that the stream holds."""
-    fields = code_fields(coder, HEADER_BITS, header[:5] if header else None)
+    return header_of(code_fields(coder, HEADER_BITS, header[:5] if header else None), ABSENT, 0)
+
+
+def header_of(fields: Any, max_contrast: int, all_cells: int) -> MapHeader:
     step, paper_mode, isometry_bits, pool_set, free_cuts = fields
-    return MapHeader(min(step, MAX_OCTAVES), paper_mode, isometry_bits, pool_set, free_cuts)
+    step = min(step, MAX_OCTAVES)
+    return MapHeader(step, paper_mode, isometry_bits, pool_set, free_cuts, max_contrast, all_cells)

@@ -13,6 +13,7 @@ from fraczip.dsp.colour import MIDDLE, PEAK
 from fraczip.dsp.network import ACTIVATION_BITS, ONE, WEIGHT_BITS, WIDTH, activate, output_weights
 from fraczip.methods.octaves import MAX_OCTAVES, from_octaves
 from fraczip.native import inline, kernel
+from fraczip.native.arena import HEAP, Arena, pin, zeros
 from fraczip.native.simd import (
     Vector,
     as_int,
@@ -67,16 +68,23 @@ def filter_for(
     return NeuralFilter(table(TABLE), decoded, margin, filtered, strength_index, mean_step_index)
 
 
-def new_scratch(width: int) -> Scratch:
+def new_scratch(arena: Arena, width: int) -> Scratch:
     blocks = -(-width // BLOCK)
-    shapes = (2, WIDE, width + LANES), blocks, (blocks, INPUTS), (blocks, WIDTH)
-    return Scratch(*(np.empty(shape, np.int16) for shape in shapes))
+    scratch = Scratch(
+        zeros(arena, (2, WIDE, width + LANES), np.int16),
+        zeros(arena, blocks, np.int16),
+        zeros(arena, (blocks, INPUTS), np.int16),
+        zeros(arena, (blocks, WIDTH), np.int16),
+    )
+    return pin(arena, scratch)
 
 
 def apply_neural(setup: NeuralFilter) -> np.ndarray:
     out = np.empty_like(setup.filtered)
     height, width = out.shape
-    run_all(lambda top: _filter_band(setup, top, new_scratch(width), out), range(0, height, BAND))
+    run_all(
+        lambda top: correct_band(setup, top, new_scratch(HEAP, width), out), range(0, height, BAND)
+    )
     return out
 
 
@@ -134,7 +142,7 @@ def put_inputs(
 
 
 @kernel
-def _filter_band(setup: NeuralFilter, top: int, scratch: Scratch, out: np.ndarray) -> None:
+def correct_band(setup: NeuralFilter, top: int, scratch: Scratch, out: np.ndarray) -> None:
     rows, columns, inputs, units = scratch.rows, scratch.columns, scratch.inputs, scratch.units
     (height, width), strength = out.shape, from_octaves(setup.strength_index)
     # A row's blocks go through each stage together, so that none waits for its last store.

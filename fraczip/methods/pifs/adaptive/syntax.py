@@ -27,6 +27,7 @@ from fraczip.methods.pifs.maps import (
 )
 from fraczip.methods.pifs.pools import EVERY_KIND, OVERHANG, Pools, centred_origin, last_origin
 from fraczip.native import inline, kernel
+from fraczip.native.arena import Arena, zeros
 from fraczip.native.simd import as_int, bit_length
 
 MAX_INDEX = 31  # The contexts have room for this many contrasts on each side of zero.
@@ -228,6 +229,12 @@ def code_maps(stream: MapStream, maps: np.ndarray, height: int, width: int) -> n
     return means
 
 
+def read_maps(arena: Arena, stream: MapStream, maps: np.ndarray, height: int, width: int) -> None:
+    """`code_maps` for a kernel."""
+    beside, above = zeros(arena, height, np.uint8), zeros(arena, width, np.uint8)
+    _code_maps(stream, maps, zeros(arena, (height, width), np.int16), beside, above)
+
+
 @kernel
 def _code_maps(
     stream: MapStream,
@@ -236,6 +243,8 @@ def _code_maps(
     mapped_beside: np.ndarray,
     mapped_above: np.ndarray,
 ) -> None:
+    mapped_beside[:] = 0
+    mapped_above[:] = 0
     for entry in maps:
         y, x, height, width = entry[TOP], entry[LEFT], entry[HEIGHT], entry[WIDTH]
         prediction, spread = predict_mean(means, y, x, height, width)

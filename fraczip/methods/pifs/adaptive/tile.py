@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraczip.dsp import colour, wiener
+from fraczip.dsp import colour
 from fraczip.dsp.distortion import squared_difference
-from fraczip.entropy.coder import Coder, new_reader, write_stream
+from fraczip.entropy.coder import Coder, write_stream
 from fraczip.entropy.fields import code_fields
 from fraczip.errors import DAMAGED_BODY, FormatError
 from fraczip.methods import post_filter
@@ -92,9 +92,7 @@ def read(coder: Coder, job: DecodeJob, partition: Partition) -> MapTileContents:
 
 
 class MapCoder:
-    """A method's entry points, given its kind of partition."""
-
-    MARGIN = wiener.MARGIN
+    """A method's encoder, given its kind of partition."""
 
     def __init__(self, kind: type[Partition]) -> None:
         self.kind = kind
@@ -122,41 +120,3 @@ class MapCoder:
         data = write_stream(write, BYTES_PER_MAP * sum(len(code.layout.maps) for code in codes))
         counts = tally(planes[0], codes[0], partition)
         return EncodedTile(data, {"min_range": partition.min_side}, counts)
-
-    def decode(self, data: bytes, job: DecodeJob) -> np.ndarray:
-        partition = self.partition_of(job)
-        header, (strengths, overlaps, _), layouts = read(new_reader(data), job, partition)
-        start = None if job.start is None else colour.to_planes(job.start)
-        count = header.iterations if job.iterations is None else job.iterations
-        # Stopping early shows the maps at work, so the smoothing is left out.
-        is_whole = count >= header.iterations and not job.raw
-
-        def decode_plane(index: int) -> np.ndarray:
-            attractor = partition.attractor(header.kinds, job.zoom)
-            if start is not None:
-                attractor.plane[:] = start[index]
-            overlapped = header.overlapped * overlaps[index] * is_whole
-            return attractor.iterate(layouts[index].maps, count, overlapped)
-
-        planes = run_all(decode_plane, range(job.colours))
-        return post_filter.with_strengths(planes, [strength * is_whole for strength in strengths])
-
-    def finish(self, planes: np.ndarray, job: DecodeJob) -> np.ndarray:
-        filtered = post_filter.filter_planes(planes, job.zoom, self.kind.tables)
-        if NEURAL_FILTER in job.tools:
-            _correct_luma(planes, filtered[0], job)
-        return colour.to_pixels(filtered)
-
-
-def _correct_luma(planes: np.ndarray, luma: np.ndarray, job: DecodeJob) -> None:
-    """Apply the neural filter to `luma`, which the Wiener filter has made of `planes`."""
-    reader = new_reader(job.stream)
-    header, smoothing = code_header(reader), code_smoothing(reader, job.colours, job.tools)
-    # The plane of strengths is also 0 where the decode leaves the smoothing out.
-    corner = wiener.MARGIN * job.zoom
-    if not smoothing.has_neural_filter or not planes[job.colours, corner, corner]:
-        return
-    for down, right in np.ndindex(job.zoom, job.zoom):
-        phase = np.s_[down :: job.zoom, right :: job.zoom]
-        settings = smoothing.strengths[0], header.mean_step_index
-        luma[phase] = apply_neural(filter_for(planes[0][phase], luma[phase], *settings))
