@@ -17,6 +17,7 @@ from fraczip.native.variant import KnownField
 from fraczip.native.vectors import I32, I64, Emitter, Vector, _typed
 
 BYTES = 16  # In one register.
+UNITS_LAST = 1.5 * 2**52  # A whole float64 plus this has the integer in its lowest bits.
 _plain_convert = Emitter.convert
 
 
@@ -28,11 +29,19 @@ def install(known: tuple[KnownField, ...]) -> None:
 
 
 def _convert(emit: Emitter, value: Any, source: Vector, target: Vector) -> Any:
-    """Vectors of floats become integers only with saturation. In range, that is no different."""
+    """Floats become int32 in ways that are no different within its range."""
     if not source.is_float or target.dtype != types.int32:
         return _plain_convert(emit, value, source, target)
-    name = f"llvm.fptosi.sat.v{source.lanes}i32.v{source.lanes}f{source.dtype.bitwidth}"
-    return _call(emit, name, ir.VectorType(I32, source.lanes), value)
+    builder, lanes = emit.builder, source.lanes
+    if source.dtype == types.float32:
+        return _call(
+            emit, f"llvm.fptosi.sat.v{lanes}i32.v{lanes}f32", ir.VectorType(I32, lanes), value
+        )
+    whole = builder.fadd(
+        emit.float_function("trunc", source, value), value.type([UNITS_LAST] * lanes)
+    )
+    halves = builder.bitcast(whole, ir.VectorType(I32, 2 * lanes))
+    return emit.shuffle(halves, halves, range(0, 2 * lanes, 2))
 
 
 def _fix_field(name: str, values: dict[str, int]) -> None:

@@ -22,7 +22,7 @@ from tools.bench import scale
 from tools.bench.lossless import load, timed
 
 HEADINGS = ("Pictures", "Method", "Native", "Node.js", "Ratio", "First decode", "Loaded, gzipped")
-ROUNDS = 5
+ROUNDS = 20  # Node.js optimises in the background, and takes several decodes to finish.
 
 
 def in_node(folder: Path, files: Sequence[bytes]) -> dict[str, Any]:
