@@ -64,6 +64,25 @@ DEEP_PICTURES = TWELVE_BITS | {
     "deep-mask": np.dstack([DEEP[..., 0], 0 * MASK + 700, NOISE[..., 0], MASK]),
 }
 
+
+def scanned_text() -> np.ndarray:
+    """Return where there is paper: enlarged text with noise, and a part of it twice over."""
+    text = Image.open(ROOT / "samples" / "text.png").crop((20, 100, 300, 190))
+    enlarged = np.array(text.resize((700, 225), Image.Resampling.BICUBIC))
+    page = enlarged + np.random.default_rng(0).normal(0, 12, enlarged.shape) > 170
+    return np.vstack([page, page[:80]])
+
+
+SCREEN = 127 + 120 * np.sin(np.indices((64, 90)) * np.pi / 3).prod(axis=0)
+FEW_COLOUR_PICTURES = {
+    "page": scanned_text() * np.uint8(255),
+    "two-colours": np.array([(90, 0, 20), (255, 240, 200)], np.uint8)[
+        np.tile(PAGE[10:50] // 128, 2)
+    ],
+    "halftone": (PHOTO[:64, :90, 1] > SCREEN) * np.uint8(255),
+    "few-colours": PHOTO[:40, :50] // 128 * 200,
+}
+
 # What the defaults leave out of each stream: (name, picture, arguments).
 BLOCK_MAP_CASES = [
     ("paper", "grey", {"params": {"tolerance": 9, "isometries": 8, "search": "full"}}),
@@ -121,6 +140,12 @@ FEATURES = {
         ("deep-mask", "deep-mask", {"lossless": True}),
         *((name, name, {"lossless": True}) for name in TWELVE_BITS),
     ],
+    "bilevel": [
+        ("page", "page", {"lossless": True}),
+        ("two-colours", "two-colours", {"lossless": True}),
+        ("halftone", "halftone", {"lossless": True}),
+        ("few-colours", "few-colours", {"lossless": True}),
+    ],
     "surface": [
         ("paper", "grey", {"params": {"tolerance": 9, "region": 16}}),
         ("continuous", "grey", {"params": {"tolerance": 9, "region": 16, "continuous": True}}),
@@ -140,7 +165,7 @@ def encoded(method: str, picture: str, **arguments: object) -> bytes:
     if picture in DEEP_PICTURES:
         pixels = DEEP_PICTURES[picture].astype(np.uint16)
     else:
-        pixels = LARGE if picture == "large" else PICTURES[picture]
+        pixels = (PICTURES | FEW_COLOUR_PICTURES | {"large": LARGE})[picture]
     return encoder.encode(pixels, options._replace(tile_side=side)).data
 
 

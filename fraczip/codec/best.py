@@ -8,6 +8,7 @@ import numpy as np
 from fraczip.codec import content, decoder
 from fraczip.codec.options import FLOORS, Options, Target, make_options, tuning_for
 from fraczip.codec.rate_control import Attempt
+from fraczip.dsp.two_colours import two_colours
 from fraczip.errors import TargetError
 from fraczip.format.limits import padded_pixels
 from fraczip.methods import DEFAULT_METHOD, METHODS
@@ -74,12 +75,13 @@ def measured(pixels: np.ndarray, data: bytes, composited: bool = False) -> Attem
 
 def challengers(pixels: np.ndarray, default: Attempt | None, target: Target) -> list[str]:
     """Return the methods worth trying, given the default's file or its failure."""
+    exact = [] if two_colours(pixels) is None else ["bilevel"]
     if default is None:
         others = [name for name in METHODS if name != DEFAULT_METHOD]
-        return ["vvar"] if target.kind in FLOORS else others  # vvar can be exact.
+        return [*exact, "vvar"] if target.kind in FLOORS else others  # These can be exact.
     is_drawn = content.is_drawn(pixels)
     names = ["vvar"] if is_drawn or default.psnr >= NEARLY_EXACT else []
     if 8 * len(default.data) < STARVED_BPP * pixels[..., 0].size:
         # A drawing may be a true fractal, which a few maps describe.
         names += ["hv", "surface", *(["quadtree", "block"] if is_drawn else [])]
-    return names
+    return exact + names

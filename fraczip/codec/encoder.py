@@ -12,6 +12,7 @@ from fraczip.codec import best, exact_rival, quality, rate_control, review, tran
 from fraczip.codec.options import BEST, CEILINGS, FLOORS, Options, Target, make_options
 from fraczip.codec.tiles import View, alpha_tiles, colour_tiles
 from fraczip.dsp import distortion
+from fraczip.dsp.two_colours import two_colours
 from fraczip.errors import TargetError, UsageError
 from fraczip.format import alpha, container, tiles
 from fraczip.format.layering import MAX_BANDS, SAMPLE_TYPES
@@ -74,6 +75,10 @@ def encode(
         metadata_bytes = sum(map(len, (chunks or {}).values()))
         return exact_rival.within(pixels, int(size), metadata_bytes, encode_exact)
 
+    if two_colours(pixels) is not None:  # Coding these exactly is quicker than estimating it.
+        encoded, has_ceiling = encode_exact(pixels), options.target.kind in CEILINGS
+        is_too_large = has_ceiling and len(encoded.data) > ceiling(pixels, options.target)
+        return lossy() if is_too_large else encoded
     if options.target.kind in CEILINGS:
         return exact_within(ceiling(pixels, options.target)) or lossy()
     encoded = lossy()

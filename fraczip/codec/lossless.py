@@ -1,8 +1,8 @@
 """`--lossless`: pick the methods that could win on a picture, and prove the winner exact.
 
-`predictive` wins on a plain photograph, which so pays for nothing else. Where a picture shows signs
-of being anything else, a *mosaic* of its blocks is coded on trial, and only what did well there is
-run in full.
+`predictive` wins on a plain photograph and `bilevel` on two colours, which so pay for nothing else.
+Where a picture shows signs of being anything else, a *mosaic* of its blocks is coded on trial, and
+only what did well there is run in full.
 """
 
 import math
@@ -13,10 +13,12 @@ import numpy as np
 from fraczip.codec.content import BLOCK, MAX_BLOCKS, is_drawn, mosaic
 from fraczip.codec.options import BEST, Options, make_options
 from fraczip.codec.tiles import View, alpha_tiles, colour_tiles
+from fraczip.dsp.two_colours import two_colours
 from fraczip.errors import FraczipError, TargetError
 from fraczip.format import container
 from fraczip.images.picture import strips
 from fraczip.methods import METHODS
+from fraczip.methods.bilevel import FEW_COLOURS
 from fraczip.methods.interface import PSNR
 from fraczip.methods.vvar.pieces import repeats_itself
 
@@ -27,8 +29,7 @@ SPARSENESS_SAMPLES = 2000
 CLOSE_CALL = (1.0, 1.0, 1.03, 1.06, 1.1, 1.15, 1.25, 1.5, math.inf)
 TRIAL_EFFORT = 4
 TRIAL_DOUBT = 100  # Bytes. A smaller lead tells nothing, as on a mosaic of blank blocks.
-# hybrid is exact only where its palettes hold every colour, and is some 25 times as slow as vvar.
-PALETTE_COLOURS, PALETTE_EFFORT = 32, 3
+FEW_COLOURS_EFFORT = 3  # From here on, bilevel is also tried on a few more colours than two.
 
 NOT_EXACT = "the file did not decode to the same samples, which is a fault in fraczip"
 
@@ -57,9 +58,11 @@ def choose(
 
 
 def candidates(pixels: np.ndarray, effort: int, on_trial: Encoder) -> list[str]:
-    """Return the methods to run in full. At least one of them is sure to be exact."""
+    """Return the methods to run in full."""
     if pixels.itemsize > 1:
         return ["predictive"]
+    if two_colours(pixels) is not None:
+        return ["bilevel"] if math.isfinite(CLOSE_CALL[effort - 1]) else ["bilevel", "vvar"]
     sample, names = mosaic(pixels), ["vvar", "predictive"]
     if math.isfinite(CLOSE_CALL[effort - 1]):
         drawn = is_drawn(pixels)
@@ -67,8 +70,8 @@ def candidates(pixels: np.ndarray, effort: int, on_trial: Encoder) -> list[str]:
             return ["predictive"]
         if sample.size < pixels.size:
             names = _after_trial(sample, effort, on_trial, drawn)
-    if effort >= PALETTE_EFFORT and _has_few_colours(sample) and _has_few_colours(pixels):
-        names.append("hybrid")
+    if effort >= FEW_COLOURS_EFFORT and _has_few_colours(sample) and _has_few_colours(pixels):
+        names.append("bilevel")
     return names
 
 
@@ -146,6 +149,6 @@ def _has_few_colours(pixels: np.ndarray) -> bool:
     seen = np.zeros(0, np.int32)
     for rows in strips(*pixels.shape[:2]):
         seen = np.union1d(seen, _packed(pixels[rows]))
-        if len(seen) > PALETTE_COLOURS:
+        if len(seen) > FEW_COLOURS:
             return False
     return True

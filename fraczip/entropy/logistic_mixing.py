@@ -58,7 +58,7 @@ def rates_of(logits: np.ndarray, first: int, second: int, bias: int) -> tuple[in
 
 
 @inline
-def _learn(logits: np.ndarray, context: int, error: int) -> None:
+def learn(logits: np.ndarray, context: int, error: int) -> None:
     count = logits[context, COUNT]
     step = error * LEARNING_RATES[count]
     logits[context, LOGIT] += (step + (1 << (PROBABILITY_BITS - 1))) >> PROBABILITY_BITS
@@ -73,6 +73,6 @@ def code_mixed(
     coder.state[LAST_CONTEXT] = first
     bit = code_at_probability(coder, probability, bit)
     error = (bit << PROBABILITY_BITS) - probability
-    _learn(logits, first, error)
-    _learn(logits, second, error)
+    learn(logits, first, error)
+    learn(logits, second, error)
     return bit

@@ -4,7 +4,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 ALIGNMENT = 64  # Tiles start on multiples of this, so that no method's largest block is cut.
-MAX_SIDE = 4096  # This bounds the nominal side. A real one is up to half as long again.
+MAX_SIDE = 6144  # This bounds the nominal side. A real one is up to half as long again.
 
 
 class Tile(NamedTuple):

@@ -1,6 +1,7 @@
 """The registry. The commands, the container and the shared tests all follow from it."""
 
 from fraczip.methods import (
+    bilevel,
     block,
     hv,
     hybrid,
@@ -27,6 +28,7 @@ METHODS: dict[str, Method] = {
         vvar.METHOD,
         surface.METHOD,
         predictive.METHOD,
+        bilevel.METHOD,
     )
 }  # fmt: skip
 

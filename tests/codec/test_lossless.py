@@ -123,11 +123,17 @@ def test_a_mosaic_that_misses_all_of_the_content_decides_nothing():
     assert lossless.candidates(page, 5, on_trial) == ["vvar", "predictive"]
 
 
-def test_black_and_white_text_takes_the_smallest_exact_file():
-    page = np.where(sample("text")[:128, :192] > 127, 255, 0).astype(np.uint8)
-    files = [fraczip.encode(page, method=m, quality=100, tune="psnr") for m in ("vvar", "hybrid")]
-    assert method_of(page) == "hybrid"
-    assert len(fraczip.encode(page, lossless=True)) == min(map(len, files))
+def test_two_colours_go_to_bilevel_without_a_trial():
+    page = np.where(sample("text")[:128, :192, None] > 127, 255, 0).astype(np.uint8)
+    assert lossless.candidates(page, 5, on_trial=None) == ["bilevel"]
+    assert lossless.candidates(page, 9, on_trial=None) == ["bilevel", "vvar"]
+
+
+def test_text_in_a_few_colours_takes_the_smallest_exact_file():
+    page = sample("text")[:128, :192] // 128 * 255
+    page = np.dstack([page, page, page | np.arange(128, dtype=np.uint8)[:, None] // 64 * 200])
+    files = {m: fraczip.encode(page, method=m, lossless=True) for m in ("vvar", "bilevel")}
+    assert fraczip.encode(page, lossless=True) == files["bilevel"] == min(files.values(), key=len)
 
 
 def test_a_smaller_file_that_is_not_exact_loses(monkeypatch):

@@ -112,7 +112,7 @@ def test_a_lossless_race_is_of_exact_files(tmp_path):
     outputs = ("--plot", tmp_path / "p.png", "--html", tmp_path / "r.html")
     result = succeed("compare", source.parent, "--lossless", "--json", *outputs)
     sizes = {row["name"]: row["bytes"] for row in result.records()}
-    assert set(sizes) == {"vvar", "predictive", "best", "png", "webp", "jxl"}
+    assert set(sizes) == {"vvar", "predictive", "bilevel", "best", "png", "webp", "jxl"}
     assert list(sizes.values()) == sorted(sizes.values())
     assert {(row["psnr"], row["ssimulacra2"]) for row in result.records()} == {(None, 100)}
     assert sizes["best"] == succeed("encode", source, "--lossless", "--json").records()[0]["bytes"]

@@ -81,7 +81,8 @@ def declaring(method, width, height, side):
     return contents._replace(streams=[b""] * contents.tile_count)
 
 
-@pytest.mark.parametrize("method", METHODS)
+# No header can name a side beyond MAX_SIDE.
+@pytest.mark.parametrize("method", [m for m in METHODS if METHODS[m].tile_side < tiles.MAX_SIDE])
 def test_a_tile_longer_than_any_that_was_written_is_refused(method):
     longest = LONGEST_TILES.get(method, 1535)
     declaring(method, longest, longest, METHODS[method].tile_side).check_size(None)

@@ -22,6 +22,7 @@ METHODS = {
     7: "triangle",
     8: "surface",
     9: "predictive",
+    10: "bilevel",
 }
 
 
@@ -139,7 +140,7 @@ def decode_page(method, tools, parameters, depth, channels, tiles, streams, alph
     if "xyb" in tools and len(planes) == 3:
         samples = hybrid_tools.to_rgb(planes)
     else:
-        samples = list(planes) if METHODS[method] == "vvar" else to_8_bits(planes)
+        samples = list(planes) if METHODS[method] in ("vvar", "bilevel") else to_8_bits(planes)
     if has_alpha:
         samples.append(alpha.decode(streams[len(tiles) :], tiles))
     return as_pixels(samples, depth)
