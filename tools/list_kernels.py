@@ -42,6 +42,8 @@ OTHER_COMMANDS = (
     "compare grey.png deep.png",
     "compare deep.png grey.png",
     "compare alpha.png -m hybrid --ratio 4",
+    "encode photo.jpg --archive -o a.fzip",
+    "decode a.fzip -o a.png",
     "render fern -o a.png --width 32",
     "render fern -o a.png --width 32 --shade",
     "render sierpinski -o a.png --width 32 --iterations 2",
@@ -67,6 +69,7 @@ def write_pictures() -> list[str]:
     }
     for name, pixels in pictures.items():
         Image.fromarray(pixels).save(f"{name}.png")
+    Image.fromarray(photo).save("photo.jpg")
     return [f"{name}.png" for name in pictures]
 
 

@@ -7,6 +7,8 @@ import pytest
 from PIL import Image
 from support.jpeg_files import PROGRESSIVE, saved, segment, whole_files, written
 
+import fraczip
+from fraczip.images.formats import jpeg
 from fraczip.jpeg import packing
 from fraczip.jpeg.decoding import decode
 
@@ -46,6 +48,15 @@ def test_the_colour_space_follows_the_markers(jfif, count, transform):
     data = written((0x22, 0x11, 0x11, 0x22)[:count], ((tuple(range(count)), 0, 63, 0),))
     adobe = b"" if transform is None else segment(0xEE, b"Adobe\0d\0\0\0\0" + bytes([transform]))
     assert_is_as_in_pillow(data[:2] + jfif + adobe + data[2:])
+
+
+@pytest.mark.parametrize("name", ["baseline", "grey", "progressive"])
+def test_an_archive_is_shown_without_libjpeg(name, tmp_path, monkeypatch):
+    (tmp_path / "a.jpg").write_bytes(FILES[name] + b"a trailer")
+    fraczip.encode_file(tmp_path / "a.jpg", tmp_path / "a.fzip", archive=True)
+    monkeypatch.delattr(jpeg, "_load")
+    pixels = fraczip.decode((tmp_path / "a.fzip").read_bytes())
+    assert np.array_equal(pixels, Image.open(io.BytesIO(FILES[name])))
 
 
 def test_what_decoders_differ_on_is_left_to_them():

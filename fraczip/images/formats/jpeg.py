@@ -83,7 +83,7 @@ def _read(stream: BinaryIO, request: Request) -> Stored:
     if request.own_jpeg_decoder and image.mode in ("L", "RGB"):
         from fraczip.jpeg import decoding
 
-        if (pixels := decoding.decode(body)) is not None:
+        if (pixels := decoding.decode(data)) is not None:
             pixels = pixels[..., 0] if image.mode == "L" else pixels
             return Stored(Picture(pixels, metadata, tuple(notices)), left_out=left_out)
     del data, image
