@@ -3,8 +3,9 @@
 import contextlib
 import io
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
+from typing import Any
 
 import imagecodecs
 
@@ -30,7 +31,7 @@ def repacked(jpeg: bytes, original: Picture, names: Collection[str]) -> Iterator
         packed = pack_jpeg(io.BytesIO(jpeg), original, True, sys.maxsize)
         return packed[0] if packed else b""
 
-    codecs = {
+    codecs: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
         BEST: (pack, lambda data: decode_pixels(File(data), 0, Viewing(max_pixels=sys.maxsize))),
         "jxl": (lambda: imagecodecs.jpegxl_encode_jpeg(jpeg), imagecodecs.jpegxl_decode_jpeg),
     }

@@ -111,7 +111,11 @@ def rgb_profile(chromaticities: Chromaticities, gamma: float | None = None) -> b
     white, *primaries = np.c_[np.reshape(chromaticities, (4, 2)), np.ones(4)].tolist()
     curve = None if gamma else np.rint(65535 * SRGB.table(255)).astype(np.uint16)
     profile = imagecodecs.cms_profile(
-        "rgb", whitepoint=white, primaries=np.ravel(primaries), gamma=gamma, transferfunction=curve
+        "rgb",
+        whitepoint=white,
+        primaries=np.ravel(primaries).tolist(),
+        gamma=gamma,
+        transferfunction=curve,
     )
     return without_date(profile)
 

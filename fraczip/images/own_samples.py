@@ -4,17 +4,13 @@ A reader gives them only on request, and a writer gets them only if its format h
 others they become pixels here.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from fraczip.format.layering import MAX_PALETTE, Palette
 from fraczip.format.metadata import Bands, Metadata
 from fraczip.images import depth
-from fraczip.images.fit_metadata import fit_metadata
-from fraczip.images.formats import Format
-from fraczip.images.notices import Loss, Notify, further_bands
-from fraczip.images.picture import BandedPicture, Picture, banded, from_strips, is_picture, joined
+from fraczip.images.notices import Loss, further_bands
+from fraczip.images.picture import BandedPicture, Picture, from_strips, is_picture
 from fraczip.images.request import Request
 
 WHITE_IS_ZERO, BLACK_IS_ZERO, RGB = range(3)  # TIFF's PhotometricInterpretation.
@@ -86,49 +82,6 @@ def as_pixels(picture: Picture) -> Picture:
     if others := len(bands.extras) - bool(alphas):
         told.append(Loss(further_bands(others).cause, "only the picture's own were kept"))
     return shown._replace(notices=(*notices, *told))
-
-
-def fit_own_samples(
-    picture: BandedPicture,
-    target: Format,
-    notify: Notify,
-    fit_pixels: Callable[[BandedPicture, Format, Notify], BandedPicture],
-) -> BandedPicture:
-    """Return samples of any kind as a format can hold them. `fit_pixels` does that for pixels."""
-    if picture.metadata.palette:
-        return _fit_indices(picture, target, notify, fit_pixels)
-    if not is_picture(picture) or picture.metadata.bands:
-        if target.any_samples:
-            return fit_metadata(picture, target, notify)
-        shown = as_pixels(joined(picture))  # Its range is known only once all of it is.
-        for notice in shown.notices:
-            notify(Loss(notice, "a TIFF holds them all") if isinstance(notice, Loss) else notice)
-        picture = banded(shown)
-    return fit_pixels(picture, target, notify)
-
-
-def _fit_indices(
-    picture: BandedPicture,
-    target: Format,
-    notify: Notify,
-    fit_pixels: Callable[[BandedPicture, Format, Notify], BandedPicture],
-) -> BandedPicture:
-    table = table_of(picture.metadata)
-    colours = np.atleast_3d(table.pixels)
-    is_grey, has_alpha = colours.shape[2] < 3, colours.shape[2] % 2 == 0
-    if (
-        ("RGBA" if has_alpha else "RGB", 8 * colours.itemsize) in target.palettes
-        and not (is_grey and table.metadata.icc)  # A palette's profile must be one for RGB.
-        and max(picture.shape) <= target.max_side
-    ):
-        fitted = joined(fit_pixels(banded(table), target, notify))
-        with_palette = indexed(np.zeros(1, np.uint8), fitted)
-        assert with_palette
-        return picture._replace(metadata=with_palette.metadata)
-    notify(f"its palette's indices became colours, as {target.name} cannot hold that palette")
-    bands = (in_colours(Picture(band, picture.metadata)).pixels for band in picture.bands)
-    shape = (*picture.shape, *table.pixels.shape[2:])
-    return fit_pixels(BandedPicture(shape, colours.dtype, table.metadata, bands), target, notify)
 
 
 def rgba_of(palette: Palette) -> np.ndarray:

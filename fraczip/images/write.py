@@ -4,11 +4,10 @@ import io
 from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
-from fraczip.images.fit import fit_bands
+from fraczip.images.fit_samples import fit_samples
 from fraczip.images.formats import Format, module_of
 from fraczip.images.formats.interface import Output
 from fraczip.images.notices import Loss
-from fraczip.images.own_samples import fit_own_samples
 from fraczip.images.picture import BandedPicture, Picture, banded
 
 
@@ -38,7 +37,7 @@ def write_pages(
             page = next(remaining, None)
             if page is None:
                 raise ValueError(f"there are fewer than {page_count} pages")
-            yield fit_own_samples(page, target, notices.setdefault, fit_bands)
+            yield fit_samples(page, target, notices.setdefault)
 
     module.write(file, fitted(), Output(target, page_count, quality, notices.setdefault))
     return tuple(notices)
