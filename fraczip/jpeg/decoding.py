@@ -3,7 +3,7 @@
 import numpy as np
 
 from fraczip.jpeg import markers, packing, pixels, scan_reader
-from fraczip.jpeg.markers import ACROSS, COMPONENTS, DOWN, HEIGHT, SCAN_BLOCKS, WIDTH, Layout
+from fraczip.jpeg.markers import COMPONENTS, HEIGHT, SCAN_BLOCKS, WIDTH
 from fraczip.native import threads
 from fraczip.native.cache_lines import padded_zeros
 
@@ -19,7 +19,9 @@ def decode(data: bytes, max_pixels: int | None = None) -> np.ndarray | None:
     array = np.frombuffer(data, np.uint8)
     words, layout = markers.parsed(array, 0)
     rows, strip_rows = packing.plan_strips(layout, 0, max_pixels)
-    if not rows or rows < layout.frame[markers.MCU_ROWS] or not _is_plain(layout):
+    if not rows or rows < layout.frame[markers.MCU_ROWS]:
+        return None
+    if not pixels.is_plain(padded_zeros(pixels.ARENA_BYTES, np.uint8), words):
         return None
     count, height, width = layout.frame[[COMPONENTS, HEIGHT, WIDTH]].tolist()
     planes = np.zeros((count, height, width), np.uint8)
@@ -42,11 +44,3 @@ def decode(data: bytes, max_pixels: int | None = None) -> np.ndarray | None:
 
     threads.run_all(finish, range(0, height, BAND_ROWS))
     return result
-
-
-def _is_plain(layout: Layout) -> bool:
-    """Return whether the scans send every bit, and the components upsample by whole factors."""
-    count = layout.frame[COMPONENTS]
-    sampling = layout.components[:count, [ACROSS, DOWN]]
-    is_whole = layout.frame[markers.HAS_END_MARKER] and not layout.low_bits[:count].any()
-    return is_whole and not (sampling.max(axis=0) % sampling).any()

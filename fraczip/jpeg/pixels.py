@@ -12,6 +12,7 @@ from fraczip.jpeg.markers import (
     ADOBE_TRANSFORM,
     COMPONENTS,
     DOWN,
+    HAS_END_MARKER,
     HAS_JFIF,
     HEIGHT,
     IDENTIFIER,
@@ -28,8 +29,22 @@ from fraczip.native import inline, kernel
 from fraczip.native.arena import Arena, require, zeros
 from fraczip.native.simd import Vector, as_int, load, store
 
-ARENA_BYTES = 1 << 20  # Enough for either kernel.
+ARENA_BYTES = 1 << 20  # Enough for each kernel.
 CONSTANT_BITS, EXTRA_BITS = 13, 2  # The columns' results keep so many more bits for the rows.
+
+
+@kernel
+def is_plain(arena: Arena, words: np.ndarray) -> int:
+    """Return 1 if the scans send every bit, and the components upsample by whole factors."""
+    layout = layout_in(arena, words)
+    frame, components = layout.frame, layout.components
+    flaws = 1 - frame[HAS_END_MARKER]
+    for component in range(frame[COMPONENTS]):
+        flaws |= frame[MAX_ACROSS] % components[component, ACROSS]
+        flaws |= frame[MAX_DOWN] % components[component, DOWN]
+        for place in range(64):
+            flaws |= layout.low_bits[component, place]
+    return 0 if flaws else 1
 
 
 @kernel

@@ -14,7 +14,7 @@ from fraczip.entropy.coder import READ, Coder
 from fraczip.errors import UsageError
 from fraczip.format import alpha, lossy_alpha, tiles
 from fraczip.format.layering import SAMPLE_TYPES
-from fraczip.jpeg import markers, model, packing, restoring
+from fraczip.jpeg import markers, model, packing, pixels, restoring
 from fraczip.methods import METHODS, Method
 from fraczip.methods.interface import TUNINGS, Record
 from fraczip.methods.tile_kernels import BAND, TileDecoder, TileJob
@@ -26,7 +26,16 @@ from fraczip.tables import table
 
 FOLDER, JPEG = "decoders", "jpeg"
 ALPHA_DECODERS = {"alpha": alpha.DECODER, "lossy_alpha": lossy_alpha.DECODER}
-JPEG_FRAME_FIELDS = ("LENGTH", "CODED_ROWS", "STRIP_ROWS", "ROW_BLOCKS", "WIDTH", "HEIGHT")
+JPEG_FRAME_FIELDS = (
+    "LENGTH",
+    "CODED_ROWS",
+    "STRIP_ROWS",
+    "ROW_BLOCKS",
+    "SCANS",
+    "WIDTH",
+    "HEIGHT",
+    "COMPONENTS",
+)
 BYTES = np.zeros(1, np.uint8)  # It stands for any such argument.
 PARAMETER_FIELDS = ("name", "low", "high", "only", "words")
 # The browser only reads, and only makes plain decodes. Knowing that saves a third of time and size.
@@ -99,10 +108,14 @@ def _tile_calls(decoder: TileDecoder) -> list[Variant]:
 
 def _jpeg_calls() -> list[Variant]:
     words, blocks = np.zeros(1, np.int64), np.zeros((1, 64), np.int16)
+    planes = BYTES.reshape(1, 1, 1)
     return [
         _call(restoring.open_picture, BYTES, BYTES, BYTES, 0, words),
         _call(model.code_strip, BYTES, model.trained_tables(), words, READ, BYTES, blocks),
         _call(restoring.write_strip, BYTES, BYTES, BYTES, words, 0, blocks, BYTES),
+        _call(pixels.is_plain, BYTES, words),
+        _call(pixels.transform_strip, BYTES, words, 0, blocks, planes),
+        _call(pixels.finish_rows, BYTES, words, planes, 0, planes),
     ]
 
 

@@ -6,6 +6,7 @@ import zlib
 
 import numpy as np
 import pytest
+from PIL import ExifTags, Image
 from support import jpeg_files
 from support.cli import file_bytes
 from support.pictures import photo
@@ -15,7 +16,7 @@ from fraczip.archive.header import JPEG, Header, Shape
 from fraczip.archive.segments import pack_bytes
 from fraczip.format import container
 from fraczip.format.source import varints
-from fraczip.jpeg import packing
+from fraczip.jpeg import decoding, markers, packing
 
 pytestmark = pytest.mark.slow
 
@@ -35,7 +36,9 @@ def archived(tmp_path):
 def packed(data, change=lambda parts: parts):
     """Return an archive of a JPEG, with its coefficients modelled however small it is."""
     length, parts = packing.pack(data)
-    header = Header(len(data), zlib.crc32(data), "jpg", Shape(1, 1, 3, 8, 1))
+    frame = markers.parsed(np.frombuffer(data, np.uint8), 0)[1].frame
+    shape = Shape(*frame[[markers.WIDTH, markers.HEIGHT]].tolist(), 3, 8, 1)
+    header = Header(len(data), zlib.crc32(data), "jpg", shape)
     segment = container.Payload(JPEG, varints([length]), change(parts))
     return container.write(header.payload(), segment, pack_bytes(data[length:]))
 
@@ -49,6 +52,31 @@ def test_jpeg_files_come_back_to_the_byte(node, monkeypatch):
     for name, result in zip([*files] * 2, node("toBlob", archives), strict=True):
         assert base64.b64decode(result.get("file", "")) == files[name], (name, result)
         assert result["type"] == "image/jpeg"
+
+
+def test_a_packed_jpeg_has_the_commands_pixels_or_none(node, monkeypatch):
+    monkeypatch.setattr(packing, "STRIP_BLOCKS", 10)
+    files = jpeg_files.whole_files()
+    files |= {f"cut-{name}": files[name][:-99] for name in ("baseline", "progressive")}
+    results = node("decode", [packed(data) for data in files.values()])
+    for (name, data), result in zip(files.items(), results, strict=True):
+        pixels = decoding.decode(data)
+        if pixels is None or pixels.shape[2] not in (1, 3):
+            assert "toBlob" in result["error"], name
+        else:
+            assert result.get("sha256") == hashlib.sha256(pixels.tobytes()).hexdigest(), name
+
+
+def test_a_packed_jpeg_is_upright(node, archived):
+    files = [file_bytes(RGB, "JPEG", quality=95, xmp=b'<x tiff:Orientation="3"/>')]
+    for orientation in range(1, 10):
+        exif = Image.Exif()
+        exif.endian = "<>"[orientation % 2]
+        exif[ExifTags.Base.Orientation] = orientation
+        files.append(file_bytes(RGB, "JPEG", quality=95, exif=exif))
+    archives = [archived(data) for data in files]
+    for archive, result in zip(archives, node("decode", archives), strict=True):
+        assert result["sha256"] == hashlib.sha256(fraczip.decode(archive).tobytes()).hexdigest()
 
 
 def test_a_damaged_jpeg_never_gives_other_bytes(node):

@@ -7,10 +7,11 @@ import { checkPixels } from "./decoder.js";
 import { inflated, joined } from "./deflate.js";
 import { BAD_HEADER, DAMAGED_BODY, FormatError, FraczipError, unsupported } from "./errors.js";
 import { restoreJpeg } from "./jpeg.js";
+import { upright } from "./orientation.js";
 
 const [HEADER, STORED, DEFLATED, JPEG, SAMPLES] = [1, 2, 3, 4, 5]; // The kinds of payload.
 const SAMPLES_ARE_PICTURE = 2; // A bit of the header's flags.
-const MAX_ORIGINAL_BYTES = 1 << 28;
+const MAX_ORIGINAL_MIB = 256;
 // What every browser shows, by the header's suffix.
 const MEDIA_TYPES = new Map([
   ["jpg", "image/jpeg"],
@@ -42,38 +43,50 @@ export class Archive {
 
   /** Return the archived file as a Blob, if browsers show its format. */
   async original(maxPixels, load) {
-    const type = MEDIA_TYPES.get(this.suffix);
-    if (!type) throw unsupported(`the archive holds a .${this.suffix} file`);
+    const pieces = (await this.#restore({ maxPixels }, load)).map(({ bytes }) => bytes);
+    return new Blob(pieces, { type: MEDIA_TYPES.get(this.suffix) });
+  }
+
+  /** Return the upright samples of a packed JPEG. We decode no other format. */
+  async picture(maxPixels, load) {
+    const [first] = await this.#restore({ maxPixels, wantsPixels: this.suffix === "jpg" }, load);
+    const picture = first?.picture && upright(first.picture, first.bytes);
+    if (picture?.width === this.shape.width && picture.height === this.shape.height) return picture;
+    throw new FraczipError(`the archived .${this.suffix} needs another decoder; see \`toBlob\``);
+  }
+
+  async #restore({ maxPixels, wantsPixels }, load) {
+    if (!MEDIA_TYPES.has(this.suffix))
+      throw unsupported(`the archive holds a .${this.suffix} file`);
     checkPixels(this.shape.width, this.shape.height, maxPixels);
-    if (this.length > MAX_ORIGINAL_BYTES) {
-      throw new FraczipError(
-        `the archived file is over the limit of ${MAX_ORIGINAL_BYTES >> 20} MiB`,
-      );
+    if (this.length > MAX_ORIGINAL_MIB << 20) {
+      throw new FraczipError(`the archived file is over the limit of ${MAX_ORIGINAL_MIB} MiB`);
     }
     const pieces = [];
     let [lack, crc] = [this.length, 0];
     for (const segment of this.segments) {
-      const piece = await restoreSegment(segment, lack, maxPixels, load);
-      [lack, crc] = [lack - piece.length, crc32(piece, crc)];
+      const wishes = { maxPixels, wantsPixels: wantsPixels && !pieces.length };
+      const piece = await restoreSegment(segment, lack, wishes, load);
+      [lack, crc] = [lack - piece.bytes.length, crc32(piece.bytes, crc)];
       pieces.push(piece);
     }
     if (lack || crc !== this.crc) {
       throw new FormatError("the file is damaged: the restored bytes do not match their checksum");
     }
-    return new Blob(pieces, { type });
+    return pieces;
   }
 }
 
-async function restoreSegment({ kind, fields, parts }, most, maxPixels, load) {
+async function restoreSegment({ kind, fields, parts }, most, wishes, load) {
   const cursor = new Cursor(fields);
   const length = cursor.number();
   if (length > most) throw new FormatError(DAMAGED_BODY);
-  const pieces = [cursor.rest(), ...parts];
-  let bytes;
-  if (kind === STORED) bytes = joined(pieces);
-  else if (kind === DEFLATED) bytes = await inflated(pieces, length);
-  else if (kind === JPEG) bytes = await restoreJpeg(parts, length, maxPixels, load);
+  const stored = [cursor.rest(), ...parts];
+  let piece;
+  if (kind === STORED) piece = { bytes: joined(stored) };
+  else if (kind === DEFLATED) piece = { bytes: await inflated(stored, length) };
+  else if (kind === JPEG) piece = await restoreJpeg(parts, length, wishes, load);
   else throw unsupported(`the archive has a segment of the kind ${kind}`);
-  if (bytes?.length !== length) throw new FormatError(DAMAGED_BODY);
-  return bytes;
+  if (piece.bytes?.length !== length) throw new FormatError(DAMAGED_BODY);
+  return piece;
 }

@@ -23,9 +23,7 @@ export async function answer({ task, file, options }, load) {
     const page = (archive ?? container).page(index);
     if (task === "info") return page ? describe(page, container, archive) : describeFile(archive);
     if (!page && task === "blob") return await archive.original(maxPixels, load);
-    if (!page) {
-      throw new FraczipError(`the archive holds a .${archive.suffix} file; get it with \`toBlob\``);
-    }
+    if (!page) return await archive.picture(maxPixels, load);
     const picture = await (page.layers ? decodeLayeredPage : decodePage)(page, maxPixels, load);
     return task === "decode" ? picture : await writePng(picture, page.chunks, compress);
   } catch (error) {
