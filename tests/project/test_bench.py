@@ -1,3 +1,5 @@
+import re
+import shutil
 import sys
 
 import pytest
@@ -18,6 +20,15 @@ def test_the_benchmark_prints_every_table(tmp_path):
     lines = result.stdout.decode().splitlines()
     assert sum(line.startswith("|---") for line in lines) == 6
     assert next(line for line in lines if line.startswith("| hybrid")).count("%") >= 4
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("node"), reason="there is no Node.js")
+def test_the_browsers_table_counts_what_a_page_loads(tmp_path):
+    save(tmp_path / "a.png", photo(3, 64, 64))
+    result = spawn(tmp_path, "-m", "predictive", command=[sys.executable, "-m", "tools.bench.web"])
+    assert result.returncode == 0, result.stderr
+    assert re.search(r"`predictive` .* ms \| [34]\d kB \|$", result.stdout.decode().strip())
 
 
 def test_a_size_table_counts_what_it_leaves_out_and_keeps_the_curves(tmp_path, capsys, monkeypatch):

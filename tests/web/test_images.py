@@ -113,6 +113,8 @@ def test_the_browser_chooses_the_source_and_the_time(visit, tmp_path):
         <div style="height: 20000px"></div><img id="c" src="10.fzip" loading="lazy">"""
     )
     settled(page, "#a", 10), settled(page, "#b", 20)
+    page.evaluate("document.querySelector('#a').srcset = '20.fzip 4x'")
+    settled(page, "#a", 5)
     assert "/10.fzip" not in visit.asked
     page.evaluate("scrollTo(0, 30000)")
     settled(page, "#c", 10)

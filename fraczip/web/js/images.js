@@ -23,7 +23,9 @@ export function watchImages(document, convert) {
     if (image.localName !== "img" || !event.isTrusted) return;
     if (isOurs(image)) {
       event.stopImmediatePropagation();
-      if (attempts.get(image)?.address !== image.currentSrc) show(image, convert);
+      const attempt = attempts.get(image);
+      const isUnderWay = attempt?.address === image.currentSrc && !attempt.png;
+      if (!isUnderWay) show(image, convert);
     } else if (image.dataset.fraczip && OUR_SOURCE.test(image.srcset) && !attempts.has(image)) {
       event.stopImmediatePropagation(); // It is a copy of an image whose PNG has been released.
       forget(image);
