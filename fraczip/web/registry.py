@@ -87,6 +87,7 @@ def build(methods: Collection[str] | None = None) -> Registry:
         "jpeg": {"file": paths[JPEG], **_jpeg_facts(files)} if JPEG in paths else None,
         "job": {name: TileJob._field_defaults.get(name) for name in TileJob._fields},
         "sampleTypes": SAMPLE_TYPES,
+        "maxTileSide": tiles.MAX_SIDE,
         "band": BAND,
         "arena": {"alignment": arena.ALIGNMENT, "fullStatus": arena.FULL_STATUS},
     }

@@ -8,7 +8,7 @@ import zlib
 import numpy as np
 import pytest
 from support.cli import ROOT, read, swapped_profile
-from support.pictures import encode_tiled, photo, with_metadata, with_streams
+from support.pictures import encode_tiled, photo, sample, with_metadata, with_streams
 
 import fraczip
 from fraczip.codec import layer_choice, words
@@ -22,7 +22,7 @@ pytestmark = pytest.mark.slow
 
 GOLDEN = ROOT / "tests" / "golden"
 INDEX = json.loads((GOLDEN / "index.json").read_text())
-IN_THE_BROWSER = ("hybrid", "predictive", "vvar", "quadtree", "hv")
+IN_THE_BROWSER = ("hybrid", "predictive", "vvar", "quadtree", "hv", "bilevel")
 
 
 def expected(data, **options):
@@ -59,6 +59,18 @@ def test_golden_files(node):
             assert f"the method {method}, which the browser's decoder cannot" in result["error"]
 
 
+@pytest.mark.parametrize("path", sorted(GOLDEN.glob("files/*.fzip")), ids=lambda path: path.stem)
+def test_golden_files_with_pages_layers_and_archives(node, path):
+    data = path.read_bytes()
+    is_archive = "original_bytes" in (facts := fraczip.info(data))
+    for page in range(max(facts["pages"], 1)):
+        [result], wanted = node("decode", [data], page=page), expected(data, page=page)
+        is_picture = (
+            wanted and wanted["type"].startswith(("Uint8", "Uint16")) and wanted["shape"][2] <= 4
+        )
+        assert result == wanted or ("error" in result and (is_archive or not is_picture))
+
+
 @pytest.mark.parametrize("method", IN_THE_BROWSER)
 def test_tiles_are_joined_across_and_down(node, method):
     shapes = (200, 165, 4), (97, 260, 1), (260, 33, 3)
@@ -75,6 +87,13 @@ def test_damaged_streams_give_the_same_noise_or_an_error(node, method):
         return bytes(changed[: random.integers(1, 8 * len(stream))])
 
     assert_agrees(node, [*(with_streams(whole, damage) for _ in range(60)), whole])
+
+
+def test_a_page_of_two_colours_in_one_large_tile(node):
+    page = np.tile(np.where(sample("text")[..., :1] > 128, 255, 0).astype(np.uint8), (1, 10, 1))
+    data = fraczip.encode(page, effort=1)
+    assert (fraczip.info(data)["method"], fraczip.info(data)["tiles"]) == ("bilevel", 1)
+    assert_agrees(node, [data])
 
 
 def test_lossy_alpha(node):

@@ -8,7 +8,6 @@ import { TILE_ALIGNMENT, tilesAlong } from "./tiles.js";
 export const DEPTHS = [8, 16]; // By the number of the sample type.
 export const [MASK, BY_TILE, LOSSY] = [0, 1, 2]; // The codings of alpha.
 const FIRST_REQUIRED_CHUNK = 64;
-const MAX_TILE_SIDE = 4096;
 const [INTEGER, WORD, LIST] = [0, 1, 2]; // A parameter's forms. The fourth is thousandths.
 const MAX_LIST = 32;
 
@@ -78,7 +77,8 @@ function readMethod(cursor) {
 function readShape(cursor, channels) {
   const [width, height, units] = cursor.numbers(3);
   const tileSide = units * TILE_ALIGNMENT;
-  if (!(width && height && tileSide) || tileSide > MAX_TILE_SIDE) throw new FormatError(BAD_HEADER);
+  if (!(width && height && tileSide) || tileSide > REGISTRY.maxTileSide)
+    throw new FormatError(BAD_HEADER);
   const tileCount = tilesAlong(width, tileSide) * tilesAlong(height, tileSide);
   const [colours, hasAlpha] = [channels < 3 ? 1 : 3, channels % 2 === 0];
   return { width, height, channels, colours, hasAlpha, tileSide, tileCount };
