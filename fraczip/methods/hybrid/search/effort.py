@@ -34,6 +34,8 @@ class Effort(NamedTuple):
     estimate_ratio: float = 0.0
     colour_bits: float = 0.0  # A palette's colour is taken to cost at least this; 0 tries all.
     one_binary_split: int = 0  # Whether only the likelier of the two binary splits is tried.
+    # A block is not tried whole if its two neighbours' sides add up to under this part of its own.
+    fine_neighbours: float = 0.0
     tools: int = EVERY_TOOL  # Only `tools/bench/hybrid_parts.py` takes any away.
 
 
@@ -110,6 +112,8 @@ ESTIMATE_RATIOS = (0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.01, 1.02, 1.04)
 COLOUR_BITS = 4.0
 # Under this effort it takes short cuts that save another quarter of the time for 0.5%.
 THOROUGH_EFFORT, QUICK_EXIT_BITS = 6, 55.0
+# Up to this effort, a photograph's splits follow their neighbours, which saves another tenth.
+HASTY_EFFORT, FINE_NEIGHBOURS = 2, 0.8
 
 
 def effort_for(number: int, visual: bool, screen_content: bool) -> Effort:
@@ -124,6 +128,8 @@ def effort_for(number: int, visual: bool, screen_content: bool) -> Effort:
         return effort._replace(
             max_binary_depth=0, modes=min(effort.modes, 2), last_transforms=DCT_ONLY
         )
+    if number <= HASTY_EFFORT:
+        effort = effort._replace(fine_neighbours=FINE_NEIGHBOURS)
     return effort._replace(early_exit_bits=max(effort.early_exit_bits, QUICK_EXIT_BITS))
 
 

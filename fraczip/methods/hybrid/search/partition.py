@@ -9,17 +9,19 @@ from fraczip.methods.hybrid.search.trial import INFINITE_COST
 from fraczip.methods.hybrid.search.workspace import ModeSearch, restore_block, save_block
 from fraczip.methods.hybrid.state import (
     CODED,
+    HEIGHT,
     LEFT_AND_RIGHT,
     MODE_INFO_FIELDS,
     QUARTERS,
     SPLIT,
     WHOLE,
+    WIDTH,
     Block,
     mark_cells,
     part_count,
     part_of,
 )
-from fraczip.methods.hybrid.syntax import code_split, is_inside, may_split, overhangs
+from fraczip.methods.hybrid.syntax import code_split, is_inside, may_split, neighbours, overhangs
 from fraczip.native import inline
 from fraczip.native.simd import load, permute, ramp, splat, store, total
 
@@ -42,7 +44,7 @@ def choose_node(
     Returns the cost and where its choices end. A cost of `bound` or more need not be the least.
     """
     tree, nodes, effort = search.tree, search.nodes, search.effort
-    forced = overhangs(tree, block)
+    forced = overhangs(tree, block) or _has_fine_neighbours(search, block, binary_depth)
     least, end, coded = INFINITE_COST, start, True
     if not forced:
         least = _split_cost(search, block, binary_depth, WHOLE) + choose_block(search, block, bound)
@@ -92,6 +94,17 @@ def choose_node(
     if not is_current:
         restore_block(search, block, depth)
     return least, end
+
+
+@inline
+def _has_fine_neighbours(search: ModeSearch, block: Block, binary_depth: int) -> bool:
+    """Whether the blocks to the left and above are so small that this one is surely split too."""
+    tree, effort = search.tree, search.effort
+    if not effort.fine_neighbours or binary_depth or block.height <= effort.smallest:
+        return False
+    left = neighbours(tree, block, HEIGHT, block.height >> 1)[0]
+    above = neighbours(tree, block, WIDTH, block.width >> 1)[1]
+    return left + above < effort.fine_neighbours * block.height
 
 
 @inline

@@ -29,14 +29,23 @@ Choices = dict[tuple[int, int], np.ndarray]  # Nodes, by a tree's first plane an
 NewSearch = Callable[[CodingTree], ModeSearch]
 
 
+class _Workspace:
+    """A tree and its search, flattened once for all their rows."""
+
+    def __init__(self, tree: CodingTree, new_search: NewSearch) -> None:
+        self.tree, self.search = tree, new_search(tree)
+        self.arguments: tuple[Any, Any] = Flattened(self.search), Flattened(tree)
+
+
 class _Row:
     """One tree's row, coded from left to right, with earlier choices if there are any."""
 
-    def __init__(self, search: ModeSearch, tree: CodingTree, y: int, earlier: Choices) -> None:
-        self.tree, self.y, self.key, self.used = tree, y, (tree.first, y), 0
-        self.decides = not earlier
-        self.search = search if self.decides else search._replace(nodes=earlier[self.key])
-        self.arguments: tuple[Any, Any] = Flattened(self.search), Flattened(tree)
+    def __init__(self, workspace: _Workspace, y: int, earlier: Choices) -> None:
+        self.tree, self.search = workspace.tree, workspace.search
+        self.y, self.key, self.used = y, (self.tree.first, y), 0
+        self.decides, self.arguments = not earlier, workspace.arguments
+        if earlier:
+            self.search.nodes[: len(earlier[self.key])] = earlier[self.key]
 
     def code_from(self, x: int) -> None:
         self.used = write_superblocks(*self.arguments, self.y, x, self.used, self.decides)
@@ -47,13 +56,12 @@ class _Row:
 
 def code_in_turn(trees: list[CodingTree], new_search: NewSearch, earlier: Choices) -> Choices:
     """Code the trees with their own coder, and return the choices."""
-    searches = {tree.first: new_search(tree) for tree in trees}
+    workspaces = [_Workspace(tree, new_search) for tree in trees]
     choices: Choices = {}
     for number in range(row_count(trees[0])):
         kind, y = row_in_order(trees[0], number)
-        tree = trees[kind]
-        row = _Row(searches[tree.first], tree, y, earlier)
-        for x in range(0, tree.planes.shape[2], STRIDE):
+        row = _Row(workspaces[kind], y, earlier)
+        for x in range(0, row.tree.planes.shape[2], STRIDE):
             row.code_from(x)
         choices |= row.choices()
     return choices
@@ -80,14 +88,14 @@ def code_as_wavefront(trees: list[CodingTree], new_search: NewSearch, earlier: C
     height, width = trees[0].planes.shape[1:]
     count = -(-height // SUPERBLOCK)
     front = _Front(count, width)
-    lanes: dict[int, list[tuple[ModeSearch, CodingTree]]] = {}
+    lanes: dict[int, list[_Workspace]] = {}
 
     def code_row(number: int) -> tuple[list[list[np.ndarray]], Choices]:
         try:
             if number < LANES:
-                lanes[number] = [(new_search(tree), tree) for tree in _lane_of(trees)]
+                lanes[number] = [_Workspace(tree, new_search) for tree in _lane_of(trees)]
             front.wait(number - LANES, width)
-            rows = [_Row(*pair, number * SUPERBLOCK, earlier) for pair in lanes[number % LANES]]
+            rows = [_Row(it, number * SUPERBLOCK, earlier) for it in lanes[number % LANES]]
             records: list[list[np.ndarray]] = [[] for _ in rows]
             for x in range(0, width, STRIDE):
                 front.wait(number - 1, x + STRIDE + SUPERBLOCK)  # Borders reach to the upper right.
