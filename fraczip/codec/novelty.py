@@ -1,8 +1,8 @@
 """A quick, low estimate of the bits that an exact file needs.
 
-A pixel is free if it followed the same three neighbours before, as in any repeat, or if it lies
-within one level of their plane, as in a gradient. It is cheap if it has a neighbour's colour, as in
-a dither. Only a *novel* pixel, which is none of these, costs by its residual.
+A pixel is free if its colour has followed the same three neighbours before, as in any repeat or
+dither, or if it lies within one level of their plane, as in a gradient. It is cheap if it has a
+neighbour's colour. Only a *novel* pixel, which is none of these, costs by its residual.
 """
 
 import numpy as np
@@ -41,8 +41,8 @@ def _spend(pixels: np.ndarray, above: np.ndarray, successors: np.ndarray, left: 
             for channel in range(channels):
                 colour = (colour << 8) | as_int(pixels[y, x, channel])
             if colour != west + north - northwest:
-                key = ((west * MULTIPLIER + north) * MULTIPLIER + northeast) * MULTIPLIER
-                slot = (key >> (64 - MAX_SLOT_BITS)) & (successors.size - 1)
+                key = ((west * MULTIPLIER + north) * MULTIPLIER + northeast) * MULTIPLIER + colour
+                slot = ((key * MULTIPLIER) >> (64 - MAX_SLOT_BITS)) & (successors.size - 1)
                 if successors[slot] != colour:
                     successors[slot] = colour
                     bits = _residual_bits(colour, west, north, northwest, channels)

@@ -46,13 +46,16 @@ PHOTOGRAPH = Masking(
     coarse=Factor(0.08, 8, 60),
     brightness=Factor(0.1, 40, 110),
     chroma_share=0.2,
-    chroma_weight=0.8,
+    chroma_weight=0.9,
     chroma_edges=Factor(-0.9, 40, 0),
 )
 # The edges of letters mask little, and errors show more on a dark theme.
 SCREEN_CONTENT = PHOTOGRAPH._replace(
     fine=Factor(0.15, 2, 30), coarse=Factor(0.15, 8, 60), brightness=Factor(0.3, 40, 110)
 )
+# An edge in chroma stands out from the lower quartile of the tile's variances. Colour noise, being
+# everywhere, does not, and would otherwise take most of a file. Past MAX_NOISE it is the picture.
+EDGE_OVER_NOISE, MAX_NOISE = 2.5, 160
 # Weights are rounded to this, so that no CPU's logarithm or order of summing changes a file.
 WEIGHT_UNIT = 1 / 256
 HYSTERESIS = 0.3  # An entry of the step map stays as predicted until it is this much further off.
@@ -80,7 +83,10 @@ def _visibility(planes: np.ndarray, masking: Masking) -> list[np.ndarray]:
     others = masking.coarse.octaves(spreads) + masking.brightness.octaves(halved(means))
     weights = [np.exp2(blurred(fine + others))]
     if chroma:
-        edges = masking.chroma_edges.octaves(halved(np.add(*(local_moments(p)[1] for p in chroma))))
+        variances = halved(np.add(*(local_moments(plane)[1] for plane in chroma)))
+        sampled = np.sort(variances[::2, ::2], axis=None)
+        noise = min(float(sampled[sampled.size // 4]), MAX_NOISE)
+        edges = masking.chroma_edges._replace(typical=EDGE_OVER_NOISE * noise).octaves(variances)
         weights.append(
             np.exp2(blurred(fine * masking.chroma_share + edges)) * masking.chroma_weight
         )
