@@ -90,6 +90,7 @@ def _seed_file(dice: random.Random, method: str, index: int) -> bytes:
     tune = tunings[(index + index // 2) % len(tunings)]
     quality = dice.choice((None, 10, 50, 90, 100))
     options = make_options(method, dice.randint(1, 9), params, quality=quality, tune=tune)
+    options = options._replace(lossy_alpha=index % 8 in (3, 6))
     if METHODS[method].deep and index % 2 != index // 4 % 2:
         pixels = pixels * np.uint16(dice.choice((16, 200, 257))) + np.uint16(dice.randrange(2))
         pixels[::2, ::3] ^= dice.choice((0, 1, 255))

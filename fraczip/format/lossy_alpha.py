@@ -17,7 +17,6 @@ from fraczip.entropy.coder import (
     take_reader,
     write_stream,
 )
-from fraczip.format.alpha import WIDEN
 from fraczip.format.source import Cursor, Source, Span, varints
 from fraczip.methods.hybrid import coder as hybrid
 from fraczip.methods.hybrid.tools import BY_TUNING, NAMES, mask_of
@@ -83,7 +82,7 @@ def _read_flags(
         for x in range(job.width):
             grey = as_int(planes[0, y, x])
             alpha[y, x] = _code_sample(coder, models, _context(planes[0], alpha, y, x), grey, grey)
-    factor = 1 if job.depth == 8 else WIDEN
+    factor = ((1 << job.depth) - 1) // OPAQUE
     for y in range(job.height):
         for x in range(job.width):
             planes[0, y, x] = alpha[y, x] * factor
