@@ -272,6 +272,9 @@ def _plain_bands(
 def _assembled(page: Page, area: Tile, tiles: Iterable[_Finished]) -> np.ndarray:
     pixels = np.empty((area.height, area.width, page.channels), page.dtype)
     for tile, colours, alpha in tiles:
+        if tile == area and not page.has_alpha:  # A lone tile needs no copy.
+            pixels = np.ascontiguousarray(colours, page.dtype)
+            continue
         part = tile.overlap(area)
         assert part
         source, target = part.relative_to(tile).region, part.relative_to(area).region

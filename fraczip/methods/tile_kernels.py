@@ -19,7 +19,7 @@ from fraczip.native import kernel
 from fraczip.native.arena import HEAP, Arena, rewind, snapshot, with_arena
 from fraczip.native.arguments import Flattened
 from fraczip.native.spare_memory import borrowed
-from fraczip.native.threads import ordered_map, run_all
+from fraczip.native.threads import limit, ordered_map, run_all
 
 BAND = 128  # `finish` makes so many rows at a time, to save memory.
 TO_THE_END = -1  # As `TileJob.iterations`.
@@ -198,7 +198,9 @@ class TileDecoder(NamedTuple):
         job, planes = arguments.job.value, arguments.planes
         height, band, margin = len(pixels), BAND * job.zoom, self.margin * job.zoom
 
-        def ready_bands(steps: Iterator[int]) -> Iterator[int]:
+        each = ordered_map if height > band else map  # A thread would take longer to wake.
+
+        def ready_bands(steps: Iterator[int]) -> Iterator[slice]:
             top = done = 0
             for rows in steps:
                 if rows < done:
@@ -207,18 +209,21 @@ class TileDecoder(NamedTuple):
                     repeat_edges(planes, margin, done, rows)
                 done = rows
                 while top < height and min(top + band + margin, height) <= done:
-                    yield top
-                    top += band
+                    # The decoder's thread is free for the last band, and takes half of it.
+                    is_shared = limit() > 1 and top > 0 and top + band >= height
+                    end = top + (band // 2 if is_shared else band)
+                    yield slice(top, end)
+                    top = end
 
-        def finish_band(top: int) -> int:
-            self.finish_rows(arguments, top, pixels[top : top + band])
-            return top + band
+        def finish_band(rows: slice) -> int:
+            self.finish_rows(arguments, rows.start, pixels[rows])
+            return rows.stop
 
         def decode(arena: Arena) -> None:
             self._put_start(planes, job, start)
             steps, finished = self.steps(arena, arguments), 0
             while finished < height:  # If the decoder takes its rows back, the bands start again.
-                finished = max(ordered_map(finish_band, ready_bands(steps)), default=0)
+                finished = max(each(finish_band, ready_bands(steps)), default=0)
 
         with_arena(self._decode_arena_size(job), decode)
 
