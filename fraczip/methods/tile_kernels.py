@@ -55,8 +55,8 @@ class Arguments(NamedTuple):
 
     job: Flattened
     tables: Flattened
-    data: np.ndarray
-    planes: np.ndarray
+    data: Flattened
+    planes: Flattened
 
 
 @kernel
@@ -96,6 +96,7 @@ class TileDecoder(NamedTuple):
     # that it makes or has in its margin. If that is too few, the work starts again.
     decode_arena: tuple[int, int] = (1 << 16, 0)
     finish_arena: tuple[int, int] = (0, 0)
+    finish_needs_zeros: bool = True  # If not, its arena need not be cleared.
     parameters: tuple[Parameter, ...] = ()  # `Method.parameters`, if the kernels read any.
 
     def tile_job(self, job: DecodeJob) -> TileJob:
@@ -128,7 +129,8 @@ class TileDecoder(NamedTuple):
         return planes[:, margin : planes.shape[1] - margin, margin : planes.shape[2] - margin]
 
     def arguments(self, job: TileJob, data: bytes, planes: np.ndarray) -> Arguments:
-        return Arguments(Flattened(job), Flattened(self.tables(job.tools)), as_array(data), planes)
+        values = job, self.tables(job.tools), as_array(data), planes
+        return Arguments(*map(Flattened, values))
 
     def steps(self, arena: Arena, arguments: Arguments) -> Iterator[int]:
         """Decode into the planes, and yield how many of their rows are done after each call."""
@@ -163,7 +165,7 @@ class TileDecoder(NamedTuple):
             return snapshot(arena) if keep else HEAP
 
         size = self._arena_size(self.finish_arena, arguments.job.value, len(pixels))
-        return with_arena(size, finish)
+        return with_arena(size, finish, clear=keep or self.finish_needs_zeros)
 
     def decode_tile(self, data: bytes, job: DecodeJob) -> np.ndarray:
         numbers = self.tile_job(job)
@@ -195,20 +197,21 @@ class TileDecoder(NamedTuple):
     def _decode_and_finish(
         self, arguments: Arguments, start: np.ndarray | None, pixels: np.ndarray
     ) -> None:
-        job, planes = arguments.job.value, arguments.planes
+        job, planes = arguments.job.value, arguments.planes.value
         height, band, margin = len(pixels), BAND * job.zoom, self.margin * job.zoom
 
         each = ordered_map if height > band else map  # A thread would take longer to wake.
 
         def ready_bands(steps: Iterator[int]) -> Iterator[slice]:
-            top = done = 0
+            top = done = edged = 0
             for rows in steps:
                 if rows < done:
                     return
-                if margin and rows > done:
-                    repeat_edges(planes, margin, done, rows)
                 done = rows
                 while top < height and min(top + band + margin, height) <= done:
+                    if margin and edged < done:
+                        repeat_edges(planes, margin, edged, done)
+                        edged = done
                     # The decoder's thread is free for the last band, and takes half of it.
                     is_shared = limit() > 1 and top > 0 and top + band >= height
                     end = top + (band // 2 if is_shared else band)

@@ -8,6 +8,7 @@ Each primitive here is the NumPy definition of what `memory.py` compiles.
 """
 
 import math
+import struct
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -25,6 +26,7 @@ Shape = int | tuple[int, ...]
 
 ALIGNMENT = 64  # Each array starts at a multiple of this, and the first one at this.
 DAMAGED_STATUS, FULL_STATUS = 2, 3  # What a kernel's machine code returns when it stops.
+_COUNTS = struct.Struct("qq")  # The bytes taken, and the most that were before a `rewind`.
 
 # For Python only. With this for an arena, `zeros` allocates.
 HEAP: Arena = np.zeros(0, np.uint8)
@@ -84,13 +86,11 @@ def copy_into(target: np.ndarray, source: np.ndarray) -> None:
 
 
 def taken(arena: Arena) -> int:
-    return int(arena[:8].view(np.int64)[0])
+    return _COUNTS.unpack_from(arena.data)[0]
 
 
 def rewind(arena: Arena) -> Arena:
-    """The second eight bytes keep the highest count so far."""
-    counts = arena[:16].view(np.int64)
-    counts[:] = 0, max(counts.tolist())
+    _COUNTS.pack_into(arena.data, 0, 0, max(_COUNTS.unpack_from(arena.data)))
     return arena
 
 
@@ -99,17 +99,21 @@ def snapshot(arena: Arena) -> Arena:
     return rewind(arena[: ALIGNMENT + taken(arena)].copy())
 
 
-def with_arena(size: int, work: Callable[[Arena], T]) -> T:
+def with_arena(size: int, work: Callable[[Arena], T], clear: bool = True) -> T:
     """Call `work` with an arena of this size or more, and with larger ones for as long as it is
-    full. The arena is used again afterwards, so the result must not point into it."""
+    full. The arena is used again afterwards, so the result must not point into it.
+
+    Without `clear`, `zeros` gives leftovers, which serves work that writes before it reads.
+    """
     while True:
         with borrowed(max(size, ALIGNMENT)) as block:
             arena = block.memory
-            arena[: block.dirty], block.dirty = 0, len(arena)
+            leftovers = 0 if clear else block.dirty
+            arena[: block.dirty if clear else ALIGNMENT], block.dirty = 0, len(arena)
             try:
                 result = work(arena)
             except ArenaFullError:
                 size = 2 * (ALIGNMENT + taken(arena))
                 continue
-            block.dirty = ALIGNMENT + max(arena[:16].view(np.int64).tolist())
+            block.dirty = max(ALIGNMENT + max(_COUNTS.unpack_from(arena.data)), leftovers)
             return result

@@ -87,4 +87,4 @@ def _allow_returned_arrays() -> None:
         finally:
             state.targetctx.enable_nrt = before
 
-    typed_passes.BaseTypeInference.run_pass = infer_as_with_runtime  # type: ignore[method-assign, assignment]
+    typed_passes.BaseTypeInference.run_pass = infer_as_with_runtime

@@ -68,3 +68,6 @@ def test_an_arena_grows_and_is_clear_when_it_is_used_again():
         return first
 
     assert [with_arena(size, work) for size in (0, 4000, 4000)] == [301] * 3
+    with_arena(4000, lambda arena: count(arena, 300), clear=False)
+    with_arena(4000, lambda arena: count(arena, 2), clear=False)
+    assert with_arena(4000, work) == 301
