@@ -90,7 +90,7 @@ def test_damaged_streams_give_the_same_noise_or_an_error(node, method):
 
 
 def test_a_page_of_two_colours_in_one_large_tile(node):
-    page = np.tile(np.where(sample("text")[..., :1] > 128, 255, 0).astype(np.uint8), (1, 10, 1))
+    page = np.tile((sample("text") > 128) * np.uint8(255), (1, 10))
     data = fraczip.encode(page, effort=1)
     assert (fraczip.info(data)["method"], fraczip.info(data)["tiles"]) == ("bilevel", 1)
     assert_agrees(node, [data])
