@@ -66,6 +66,7 @@ def write_pictures() -> list[str]:
         "text": np.dstack([page, page // 2 + 100, 255 - page]),
         "flat": np.full((20, 20, 3), 77, np.uint8),
         "dot": photo[:1, :1],
+        "noise": np.random.default_rng(0).integers(256, size=(16, 16), dtype=np.uint8),
     }
     for name, pixels in pictures.items():
         Image.fromarray(pixels).save(f"{name}.png")

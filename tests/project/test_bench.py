@@ -31,6 +31,17 @@ def test_the_browsers_table_counts_what_a_page_loads(tmp_path):
     assert re.search(r"`predictive` .* ms \| [34]\d kB \|$", result.stdout.decode().strip())
 
 
+@pytest.mark.slow
+def test_the_busy_cores_are_measured_both_ways(tmp_path):
+    save(tmp_path / "a.png", photo(3, 64, 64))
+    result = spawn(tmp_path, command=[sys.executable, "-m", "tools.bench.cores"])
+    assert result.returncode == 0, result.stderr
+    assert re.findall(r"^\| (\w+) \| [\d.]+ ms", result.stdout.decode(), re.M) == [
+        "Decode",
+        "Encode",
+    ]
+
+
 def test_a_size_table_counts_what_it_leaves_out_and_keeps_the_curves(tmp_path, capsys, monkeypatch):
     line = ["", "-m", "hybrid", "--peers", "jpeg", "--cache", str(tmp_path), "-q", "60", "100"]
     monkeypatch.setattr(sys, "argv", line)
