@@ -3,6 +3,7 @@
 from fraczip.entropy.coder import BIT
 from fraczip.methods.hybrid.search.block_copy import NO_COPY, find_copies
 from fraczip.methods.hybrid.search.effort import ANGULAR, PALETTES, SKIPPING
+from fraczip.methods.hybrid.search.forgery import forges
 from fraczip.methods.hybrid.search.intra import rank_modes, take_best_mode
 from fraczip.methods.hybrid.search.palette import (
     cluster,
@@ -91,7 +92,8 @@ def choose_block(search: ModeSearch, block: Block, bound: float) -> float:
 @inline
 def _trials_overwrite(search: ModeSearch) -> bool:
     """Whether a trial that loses may have written over the best one's pixels."""
-    return search.tree.stop - search.tree.first > 1 or search.tree.header.screen_content != 0
+    tree = search.tree
+    return tree.stop - tree.first > 1 or (tree.header.screen_content | tree.header.block_copy) != 0
 
 
 def _consider(search: ModeSearch, block: Block, mode: int, transforms: int, least: float) -> float:
@@ -99,7 +101,7 @@ def _consider(search: ModeSearch, block: Block, mode: int, transforms: int, leas
     tree = search.tree
     tree.mode_info[MODE] = mode
     cost = try_mode(search, block, transforms, least)
-    if cost >= least:
+    if cost >= least or (mode == BLOCK_COPY and not tree.first and forges(search, block)):
         return least
     store(search.best_mode_info, 0, load(tree.mode_info, 0, MODE_INFO_FIELDS))
     if _trials_overwrite(search):
