@@ -58,6 +58,8 @@ def to_picture(samples: Samples, metadata: Metadata, request: Request) -> Pictur
     if request.exact:
         return _exact(samples, metadata, request)
     if not samples.is_deep and not samples.premultiplied:
+        if samples.max_value == 1:  # Two colours are coded exactly, whatever the target.
+            metadata = metadata._replace(max_value=1)
         return Picture(_stretched(samples, np.uint8), metadata)
     peak = 65535 if request.keep_depth and samples.is_deep else 255
     black_and_white, notices = _choose_range(samples, request, peak)
@@ -125,8 +127,8 @@ def _exact(samples: Samples, metadata: Metadata, request: Request) -> Picture:
         request.refuse_if_exact("its alpha is premultiplied")
     dtype = np.uint16 if max_value > 255 else np.uint8
     pixels = _stretched(samples._replace(max_value=max_value), dtype)
-    if max_value in (1, 255, 65535):  # Black and white is the same at any depth.
-        max_value = 0
+    if max_value in (255, 65535):  # A reader whose library has stretched them says so itself.
+        max_value = metadata.max_value
     return Picture(pixels, metadata._replace(max_value=max_value), tuple(notices))
 
 

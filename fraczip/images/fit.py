@@ -9,6 +9,7 @@ from fraczip.images.depth import in_8_bits
 from fraczip.images.fit_metadata import fit_metadata
 from fraczip.images.formats import Format
 from fraczip.images.notices import Loss, Notify
+from fraczip.images.one_bit import fit_one_bit
 from fraczip.images.picture import (
     BandedPicture,
     Picture,
@@ -37,7 +38,8 @@ def fit_bands(picture: BandedPicture, target: Format, notify: Notify) -> BandedP
     the pixels come only as the bands are read."""
     if max(picture.shape[:2]) > target.max_side:
         raise FraczipError(f"{target.name} holds at most {target.max_side} pixels a side; use PNG")
-    for step in (_fit_depth, _fit_colour, _fit_alpha, _fit_grey, _fit_palette, fit_metadata):
+    steps = _fit_depth, _fit_colour, _fit_alpha, _fit_grey, _fit_palette, fit_one_bit, fit_metadata
+    for step in steps:
         picture = step(picture, target, notify)
     return picture
 
@@ -54,7 +56,7 @@ def _fit_depth(picture: BandedPicture, target: Format, notify: Notify) -> Banded
     max_value = picture.metadata.max_value
     is_whole_bits = max_value & (max_value + 1) == 0
     is_held = target.max_values == "any" or (target.max_values == "whole bits" and is_whole_bits)
-    if max_value and not is_held:
+    if max_value > 1 and not is_held:  # Black and white is the same at any depth.
         bits = 8 * np.dtype(picture.dtype).itemsize
         notify(f"samples of 0 to {max_value} were stretched to {bits} bits; none was lost")
     return picture

@@ -36,6 +36,7 @@ class Format(NamedTuple):
     palette_size: int = 0  # Unless 0, it has so many colours, and one of them may be transparent.
     # Which largest sample values it can state, other than 255 and 65535.
     max_values: Literal["none", "whole bits", "any"] = "none"
+    one_bit: Literal["none", "grey", "only"] = "none"  # Whether it packs black and white into bits.
 
     profile: bool = False  # It holds the ICC profile of a colour picture.
     grey_profile: bool = False  # It holds the ICC profile of a grey picture.
@@ -79,7 +80,7 @@ _PNG = _with_metadata(
     "PNG", "PNG", "mastering_display", "light_levels", "significant_bits", "comments", "iptc",
     "photoshop", alpha=True, deep=True, grey_profile=True, any_colour=True,
     resolution="whole pixels a metre", blocks=r"PNG (?:[a-z][A-Za-z]{2}[a-z]|tIME|sCAL|bKGD)",
-    palettes=(("RGB", 8), ("RGBA", 8)),
+    palettes=(("RGB", 8), ("RGBA", 8)), one_bit="grey",
 )  # fmt: skip
 _JPEG = _with_metadata(
     "JPEG", "JPEG", "extended_xmp", "comments", "iptc", "photoshop", max_side=65500,
@@ -96,7 +97,7 @@ _AVIF = _with_metadata(
 _TIFF = _with_metadata(
     "TIFF", "TIFF", "no_data", "scale", "stack", "iptc", "photoshop", holds_pages=True, alpha=True,
     deep=True, grey_profile=True, blocks=r"TIFF \d{1,5}",
-    any_samples=True, palettes=(("RGB", 8), ("RGB", 16)),
+    any_samples=True, palettes=(("RGB", 8), ("RGB", 16)), one_bit="grey",
 )  # fmt: skip
 _JXL = _with_metadata(
     "JXL", "JPEGXL", max_side=2**30, takes_quality=True, alpha=True, deep=True, grey_profile=True,
@@ -138,10 +139,10 @@ FAMILIES = {
         {
             "ppm": _PPM,
             "pgm": _PPM._replace(name="PGM", grey_only=True),
-            "pnm": _PPM._replace(name="PNM"),
+            "pnm": _PPM._replace(name="PNM", one_bit="grey"),
+            "pbm": _PPM._replace(name="PBM", deep=False, grey_only=True, one_bit="only"),
             "pam": _PPM._replace(name="PAM", alpha=True),
         },
-        ("pbm",),
     ),
     "JPEG2000": Family(
         "jpeg2000",

@@ -18,6 +18,7 @@ from fraczip.images.formats.interface import (
 )
 from fraczip.images.keeping import trailer
 from fraczip.images.notices import FIRST_ONLY
+from fraczip.images.one_bit import packed_rows
 from fraczip.images.picture import BandedPicture, Picture, in_strips, noted
 from fraczip.images.request import Request, Stored
 
@@ -116,7 +117,10 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
     page = next(pages)
     (height, width), channels = page.shape[:2], page.channels
     max_value, page = _with_original_samples(page)
-    if output.format.alpha:
+    is_packed = max_value == channels == 1 and output.format.one_bit != "none"
+    if is_packed:
+        header = f"P4\n{width} {height}\n"
+    elif output.format.alpha:
         size = f"WIDTH {width}\nHEIGHT {height}\nDEPTH {channels}\nMAXVAL {max_value}"
         header = f"P7\n{size}\nTUPLTYPE {_TUPLE_TYPES[channels]}\nENDHDR\n"
     else:
@@ -124,7 +128,7 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
     magic, fields = header.encode().split(b"\n", 1)
     lines = (line for comment in page.metadata.comments for line in comment.splitlines())
     file.write(b"\n".join([magic, *(b"# " + line for line in lines), fields]))
-    for strip in in_strips(page):
+    for strip in packed_rows(page, 0) if is_packed else in_strips(page):
         file.write(np.ascontiguousarray(strip, strip.dtype.newbyteorder(">")).data.cast("B"))
 
 

@@ -32,7 +32,7 @@ ELEMENTS = {
     16 * SIMILAR: "pixels of similar marks",
     16 * MEMBER: "pixels of members",
     state.GROUP: "background",
-    state.HEADER: "header",
+    state.HEADER: "palettes and counts",
     state.MARK_SIZE: "classes",
     state.MARK_PLACE: "places",
 }

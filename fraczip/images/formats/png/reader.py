@@ -64,6 +64,8 @@ class _Reader(Reader):
             picture = to_indices(_load(self._bare_file(first, notices), key), metadata)
         else:
             values = self._decode(first, notices) if is_still else self._draw(index, notices)
+            if tuple(self._header[8:10]) == (1, _GREY) and values.ndim == 2:
+                metadata = metadata._replace(max_value=1)
             picture = to_picture(Samples.of(values), metadata, self._request)
         picture = self._ancillary.fitted_to(picture, self._header, self._palette[8:-4])
         notices = [*picture.notices, *notices, *self._notices]

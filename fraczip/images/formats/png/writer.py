@@ -1,8 +1,8 @@
 """Write PNG, with each strip of rows filtered and deflated on a thread of its own.
 
-Every row takes Paeth's filter. A photograph's residuals have few matches other than runs, and zlib
-is twice as fast with Z_RLE, which finds only runs. A few rows of each strip are deflated both ways
-to choose.
+Rows of 8 or 16 bits take Paeth's filter. A photograph's residuals have few matches other than runs,
+and zlib is twice as fast with Z_RLE, which finds only runs. A few rows of each strip are deflated
+both ways to choose.
 """
 
 import struct
@@ -15,6 +15,7 @@ import numpy as np
 from fraczip.images.formats.interface import Output, named_errors, with_resolution_in_exif
 from fraczip.images.formats.png.ancillary import chunks_of
 from fraczip.images.formats.png.chunks import SIGNATURE, chunk
+from fraczip.images.one_bit import packed_rows
 from fraczip.images.own_samples import rgba_of
 from fraczip.images.picture import BandedPicture, in_strips
 from fraczip.native import threads
@@ -36,6 +37,10 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
     page = next(pages)
     (height, width), bits = page.shape[:2], 8 * np.dtype(page.dtype).itemsize
     palette = page.metadata.palette
+    strips = threads.ordered_map(_code_strip, _strips_with_row_above(page))
+    if page.metadata.max_value == 1 or (palette and len(palette.colours) <= 2):
+        bits, rows = 1, packed_rows(page, 1 if palette else 255)
+        strips = threads.ordered_map(_code_bits, rows)
     header = struct.pack(
         ">IIBB3x", width, height, bits, _INDEXED if palette else _COLOUR_TYPES[page.channels]
     )
@@ -47,7 +52,7 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
     for kind, payload in ancillary:
         file.write(chunk(kind, payload))
     checksum, start = zlib.adler32(b""), _ZLIB_HEADER
-    for lines, deflated in threads.ordered_map(_code_strip, _strips_with_row_above(page)):
+    for lines, deflated in strips:
         checksum = zlib.adler32(lines.data, checksum)
         file.write(chunk(b"IDAT", start + deflated))
         start = b""
@@ -84,6 +89,12 @@ def _code_strip(padded: np.ndarray) -> tuple[np.ndarray, bytes]:
         return lines, _deflate(lines, _THOROUGH)
     strategy = zlib.Z_RLE if runs < _RUNS_TOLERANCE * searched else zlib.Z_DEFAULT_STRATEGY
     return lines, _deflate(lines, _QUICK, strategy)
+
+
+def _code_bits(rows: np.ndarray) -> tuple[np.ndarray, bytes]:
+    """No filter helps where a byte holds eight pixels."""
+    lines = np.pad(rows, ((0, 0), (1, 0)))
+    return lines, _deflate(lines, _THOROUGH)
 
 
 def _filtered(padded: np.ndarray) -> np.ndarray:

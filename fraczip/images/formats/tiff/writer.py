@@ -1,4 +1,4 @@
-"""Write uncompressed TIFF of any sample type, with one strip to a plane.
+"""Write TIFF of any sample type, with one strip to a plane. Only one bit is compressed.
 
 Pillow has no 16-bit colour, and tifffile cannot write EXIF's directories, so neither is used.
 
@@ -18,7 +18,8 @@ from fraczip.images import spool, tags
 from fraczip.images.formats.interface import Output, named_errors
 from fraczip.images.formats.tiff import stacks
 from fraczip.images.formats.tiff.metadata import tags_of
-from fraczip.images.own_samples import bands_of, rgba_of
+from fraczip.images.one_bit import packed_rows
+from fraczip.images.own_samples import WHITE_IS_ZERO, bands_of, rgba_of
 from fraczip.images.picture import BandedPicture, in_strips, joined
 from fraczip.images.tags import LONG, LONG8, SHORT, Directory, numbers
 
@@ -27,6 +28,7 @@ _CLASSIC_BYTES = 2**32 - 1
 _WIDTH, _HEIGHT, _BITS, _COMPRESSION, _PHOTOMETRIC, _STRIP_OFFSETS = 256, 257, 258, 259, 262, 273
 _CHANNELS, _ROWS_PER_STRIP, _STRIP_BYTES, _PLANAR, _EXTRA_SAMPLES = 277, 278, 279, 284, 338
 _COLOUR_MAP, _SAMPLE_FORMAT = 320, 339
+_UNCOMPRESSED, _GROUP_4 = 1, 4
 _PALETTE, _SAMPLE_FORMATS = 3, {"i": 2, "f": 3}
 
 
@@ -59,11 +61,13 @@ def write(file: BinaryIO, pages: Iterator[BandedPicture], output: Output) -> Non
 
 
 def _write_single_page(file: BinaryIO, picture: BandedPicture, output: Output) -> None:
-    page = _Page(_directory(picture, output, 0), 0, _strip_bytes(picture), _planes(picture))
+    strip_bytes, pieces = _stored(picture, output)
+    page = _Page(_directory(picture, output, 0), 0, strip_bytes, _planes(picture))
     big = _HEADER_BYTES + page.classic_bytes() + page.strip_bytes > _CLASSIC_BYTES
     page = page._replace(strip_offset=_HEADER_BYTES + len(page.pack(_HEADER_BYTES, big)))
     file.write(_header(_HEADER_BYTES, big) + page.pack(_HEADER_BYTES, big))
-    _write_pixels(file, picture)
+    for piece in pieces:
+        file.write(piece)
 
 
 def _write_pages(file: BinaryIO, pictures: Iterator[BandedPicture], output: Output) -> None:
@@ -94,9 +98,11 @@ def _write_pages(file: BinaryIO, pictures: Iterator[BandedPicture], output: Outp
         if not stacks.is_imagej(picture.metadata):  # ImageJ expects no gaps between the planes.
             without_long_values(directory)
             append(b"")
-        pages.append(_Page(directory, offset, _strip_bytes(picture), _planes(picture)))
-        _write_pixels(file, picture)
-        offset += pages[-1].strip_bytes
+        strip_bytes, pieces = _stored(picture, output)
+        pages.append(_Page(directory, offset, strip_bytes, _planes(picture)))
+        for piece in pieces:
+            file.write(piece)
+        offset += strip_bytes
     append(b"")
     first, big = offset, offset + classic_bytes > _CLASSIC_BYTES
     for page in pages:
@@ -112,18 +118,31 @@ def _header(first_directory: int, big: bool) -> bytes:
     return struct.pack("<2sHI8x", b"II", 42, first_directory)
 
 
-def _strip_bytes(picture: BandedPicture) -> int:
-    return math.prod(picture.shape) * np.dtype(picture.dtype).itemsize
+def _stored(picture: BandedPicture, output: Output) -> tuple[int, Iterator[memoryview]]:
+    """Return the size of a page's strips, and their bytes."""
+    if not _has_one_bit(picture):
+        return math.prod(picture.shape) * np.dtype(picture.dtype).itemsize, _plain(picture)
+    from fraczip.images.formats.tiff import group4
+
+    rows = b"".join(strip.tobytes() for strip in packed_rows(picture, 0))
+    with named_errors(output.format):
+        strip = group4.encode(rows, picture.shape[1], picture.shape[0])
+    return len(strip), iter([memoryview(strip)])
+
+
+def _has_one_bit(picture: BandedPicture) -> bool:
+    is_grey = len(picture.shape) == 2 and not (picture.metadata.bands or picture.metadata.palette)
+    return picture.metadata.max_value == 1 and is_grey and picture.dtype == np.uint8
 
 
 def _planes(picture: BandedPicture) -> int:
     return picture.channels if bands_of(picture, picture.metadata).planar else 1
 
 
-def _write_pixels(file: BinaryIO, picture: BandedPicture) -> None:
+def _plain(picture: BandedPicture) -> Iterator[memoryview]:
     is_planar = _planes(picture) > 1
     for strip in np.moveaxis(joined(picture).pixels, 2, 0) if is_planar else in_strips(picture):
-        file.write(np.ascontiguousarray(strip, strip.dtype.newbyteorder("<")).data.cast("B"))
+        yield np.ascontiguousarray(strip, strip.dtype.newbyteorder("<")).data.cast("B")
 
 
 def _directory(picture: BandedPicture, output: Output, number: int) -> Directory:
@@ -139,11 +158,14 @@ def _directory(picture: BandedPicture, output: Output, number: int) -> Directory
         entries = rgba_of(palette).astype(int) * (65535 // ((1 << palette.depth) - 1))
         entries = np.pad(entries, ((0, 256 - len(entries)), (0, 0)))
         directory[_COLOUR_MAP] = numbers(SHORT, *entries.T.ravel().tolist())
+    bits, compression = 8 * np.dtype(picture.dtype).itemsize, _UNCOMPRESSED
+    if _has_one_bit(picture):
+        bits, compression, bands = 1, _GROUP_4, bands._replace(photometric=WHITE_IS_ZERO)
     return directory | {
         _WIDTH: numbers(LONG, width),
         _HEIGHT: numbers(LONG, height),
-        _BITS: numbers(SHORT, *[8 * np.dtype(picture.dtype).itemsize] * channels),
-        _COMPRESSION: numbers(SHORT, 1),
+        _BITS: numbers(SHORT, *[bits] * channels),
+        _COMPRESSION: numbers(SHORT, compression),
         _PHOTOMETRIC: numbers(SHORT, _PALETTE if palette else bands.photometric),
         _CHANNELS: numbers(SHORT, channels),
         _ROWS_PER_STRIP: numbers(LONG, height),
