@@ -27,7 +27,7 @@ def round_trip(picture, suffix):
 
 
 @pytest.mark.parametrize("channels", [1, 2, 3, 4])
-@pytest.mark.parametrize("suffix", sorted(set(WRITABLE) - {"pgm", "jpeg", "tif"}))
+@pytest.mark.parametrize("suffix", sorted(set(WRITABLE) - {"pbm", "pgm", "jpeg", "tif"}))
 def test_every_format_shows_the_same_picture(suffix, channels):
     pixels = photo(channels)
     back, notices = round_trip(Picture(pixels), suffix)

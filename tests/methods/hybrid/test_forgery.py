@@ -1,0 +1,26 @@
+"""Block copy may blur a character, but not turn it into another."""
+
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw, ImageFont
+
+import fraczip
+
+
+def faint_digit(digit):
+    large = Image.new("L", (32, 48), 230)
+    ImageDraw.Draw(large).text((4, 0), digit, 135, ImageFont.load_default(38))
+    return np.asarray(large.reduce(4), float)
+
+
+@pytest.mark.parametrize("target", [{"psnr": 30}, {"quality": 20}])
+def test_no_digit_of_a_faint_and_noisy_table_becomes_another(target):
+    shapes, random = np.array([faint_digit(digit) for digit in "035689"]), np.random.default_rng(4)
+    digits = random.integers(len(shapes), size=(16, 24))
+    table = np.block([list(row) for row in shapes[digits]])
+    pixels = np.rint(table + random.normal(0, 4, table.shape)).astype(np.uint8)
+    decoded = fraczip.decode(fraczip.encode(pixels, **target))
+    cells = decoded.reshape(16, 12, 24, 8).swapaxes(1, 2)
+    errors = ((cells[:, :, None] - shapes) ** 2).sum(axis=(3, 4))
+    to_the_true_digit = np.take_along_axis(errors, digits[..., None], 2)[..., 0]
+    assert (errors.min(axis=2) >= 0.5 * to_the_true_digit).all()
