@@ -12,7 +12,7 @@ from fraczip.native.simd import as_int
 
 # A stroke shows in the mean luma of 2x2 pixels, where noise is halved. That mean must be wrong by
 # this share of the block's contrast, and by at least this much.
-STROKE_SHARE, FAINTEST_STROKE = 0.2, 8 * UNIT
+STROKE_SHARE, FAINTEST_STROKE = 0.15, 6 * UNIT
 
 
 def forges(search: ModeSearch, block: Block) -> bool:
