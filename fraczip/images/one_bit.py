@@ -32,11 +32,6 @@ def fit_one_bit(picture: BandedPicture, target: Format, notify: Notify) -> Bande
     return picture._replace(bands=_unpacked(seen, picture.shape[1]))
 
 
-def packed_rows(picture: BandedPicture, one: int) -> Iterator[np.ndarray]:
-    """Yield strips with eight pixels to a byte. A bit is set for the pixels of the value `one`."""
-    return (np.packbits(strip == one, axis=1) for strip in in_strips(picture))
-
-
 def _has_greys(pixels: np.ndarray) -> bool:
     return bool(((pixels != 0) & (pixels != 255)).any())
 

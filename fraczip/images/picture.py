@@ -49,6 +49,11 @@ def in_strips(picture: BandedPicture) -> Iterator[np.ndarray]:
     return cut_into(picture, _strip_height(picture.shape[1]))
 
 
+def packed_rows(picture: BandedPicture, one: int) -> Iterator[np.ndarray]:
+    """Yield strips with eight pixels to a byte. A bit is set for the pixels of the value `one`."""
+    return (np.packbits(strip == one, axis=1) for strip in in_strips(picture))
+
+
 def cut_into(picture: BandedPicture, height: int) -> Iterator[np.ndarray]:
     """Yield bands of this height, but for the last. Only those that span two bands are copies."""
     remaining, filled = picture.shape[0], 0

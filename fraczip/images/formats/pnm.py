@@ -18,8 +18,7 @@ from fraczip.images.formats.interface import (
 )
 from fraczip.images.keeping import trailer
 from fraczip.images.notices import FIRST_ONLY
-from fraczip.images.one_bit import packed_rows
-from fraczip.images.picture import BandedPicture, Picture, in_strips, noted
+from fraczip.images.picture import BandedPicture, Picture, in_strips, noted, packed_rows
 from fraczip.images.request import Request, Stored
 
 _HEADER_BYTES = 1 << 20  # Comments may be long.

@@ -15,9 +15,8 @@ import numpy as np
 from fraczip.images.formats.interface import Output, named_errors, with_resolution_in_exif
 from fraczip.images.formats.png.ancillary import chunks_of
 from fraczip.images.formats.png.chunks import SIGNATURE, chunk
-from fraczip.images.one_bit import packed_rows
 from fraczip.images.own_samples import rgba_of
-from fraczip.images.picture import BandedPicture, in_strips
+from fraczip.images.picture import BandedPicture, in_strips, packed_rows
 from fraczip.native import threads
 
 _COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # By the number of channels.

@@ -18,9 +18,8 @@ from fraczip.images import spool, tags
 from fraczip.images.formats.interface import Output, named_errors
 from fraczip.images.formats.tiff import stacks
 from fraczip.images.formats.tiff.metadata import tags_of
-from fraczip.images.one_bit import packed_rows
 from fraczip.images.own_samples import WHITE_IS_ZERO, bands_of, rgba_of
-from fraczip.images.picture import BandedPicture, in_strips, joined
+from fraczip.images.picture import BandedPicture, in_strips, joined, packed_rows
 from fraczip.images.tags import LONG, LONG8, SHORT, Directory, numbers
 
 _HEADER_BYTES = 16  # BigTIFF's. A classic header is padded to this.
