@@ -92,6 +92,14 @@ def test_hybrid_itself_keeps_a_dither(colour):
     assert np.abs(xyb.to_planes(back) - xyb.to_planes(pixels)).max() < 2 * 16
 
 
+def test_a_small_dither_in_a_photograph_is_not_blotched():
+    pixels, patch = photo(200, 200, 3), np.s_[21:61, 21:61]
+    pixels[patch] = np.where(np.indices((40, 40, 1)).sum(axis=0) % 2, (0, 255, 255), 255)
+    back = fraczip.decode(fraczip.encode(pixels))
+    errors = (xyb.to_planes(back)[0][patch] - xyb.to_planes(pixels)[0][patch]) / 16
+    assert np.abs(errors.reshape(10, 4, 10, 4).mean(axis=(1, 3))).max() < 8
+
+
 def test_hybrid_copies_a_tiled_photograph():
     cell = photo(45, 53, 3)
     one, sixteen = (fraczip.encode(np.tile(cell, (n, n, 1)), method="hybrid") for n in (1, 4))

@@ -32,9 +32,12 @@ SURELY_SYNTHETIC = 0.5  # With more of its edges synthetic, a tile is screen con
 PERHAPS_SYNTHETIC, PERHAPS_FAINT_SYNTHETIC = 0.05, 0.07
 FLAT_SHARE = 0.2  # More flat blocks than this, beside sharp ones, suggest a page or a cut-out.
 PAPER_SHARE = 0.4  # On a scan, one sixteenth of the grey scale holds more of the pixels at edges.
+# Coded as a photograph, a dither of saturated colours keeps its chroma, loses its luma and comes
+# back blotched. So this many dithered blocks of chroma make any tile screen content.
+ENOUGH_DITHERS = 12
 
 # What `_count_blocks` counts. A faint edge counts once for each plane that has it.
-FLATS, SHARPS, SYNTHETIC_SHARPS, FAINTS, SYNTHETIC_FAINTS, COUNTS = range(6)
+FLATS, SHARPS, SYNTHETIC_SHARPS, FAINTS, SYNTHETIC_FAINTS, DITHERS, COUNTS = range(7)
 
 
 class Content(enum.Enum):
@@ -52,7 +55,7 @@ def classify_content(planes: np.ndarray) -> Content:
     synthetic = counts[SYNTHETIC_SHARPS] / max(counts[SHARPS], 1)
     # Text may be faint, or differ from its background in colour alone, as red does from blue.
     faint_synthetic = counts[SYNTHETIC_FAINTS] / max(counts[FAINTS], 1)
-    if max(synthetic, faint_synthetic) > SURELY_SYNTHETIC:
+    if max(synthetic, faint_synthetic) > SURELY_SYNTHETIC or counts[DITHERS] >= ENOUGH_DITHERS:
         return Content.SCREEN
     has_flat_ground = counts[SHARPS] and counts[FLATS] > FLAT_SHARE * blocks
     is_partly_synthetic = synthetic > PERHAPS_SYNTHETIC or faint_synthetic > PERHAPS_FAINT_SYNTHETIC
@@ -76,6 +79,7 @@ def _count_blocks(
                 if largest_step > FAINT_STEP:
                     counts[FAINTS] += 1
                     counts[SYNTHETIC_FAINTS] += is_synthetic
+                    counts[DITHERS] += plane > 0 and has_few_colours and runs <= SYNTHETIC_RUNS
                 if plane:
                     continue
                 counts[FLATS] += spread <= FLAT
