@@ -185,9 +185,7 @@ def _choose_range(samples: Samples, request: Request, peak: int) -> tuple[Range,
     kind = samples.colour.dtype.kind
     name = "floating-point" if kind == "f" else f"{samples.max_value.bit_length()}-bit"
     scaled = f"{name} samples were scaled to {peak.bit_length()} bits"
-    fits_16_bits = kind == "u" and samples.max_value < 65536
-    hint = "`keep_depth` keeps them deep" if peak == 255 else ""
-    hint += ", and `lossless` exact" if hint and fits_16_bits else ""
+    hint = "`keep_depth` keeps them deep, and `lossless` exact" if peak == 255 else ""
     given = _data_range(samples) if request.input_range == "auto" else request.input_range
     if isinstance(given, tuple):
         low, high = given
