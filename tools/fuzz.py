@@ -75,6 +75,13 @@ def make_corpus(method: str, seed: int, count: int) -> Corpus:
     return Corpus(method, seed, files)
 
 
+def _page_of_marks(dice: random.Random) -> np.ndarray:
+    left, top = dice.randrange(30, 200), dice.randrange(105, 160)
+    with Image.open(SAMPLES / "text.png") as image:
+        page = np.array(image.resize((200, 70), box=(left, top, left + 80, top + 28)))
+    return (np.tile(page, (dice.randint(1, 2), 1)) > 170) * np.uint8(255)
+
+
 def _seed_file(dice: random.Random, method: str, index: int) -> bytes:
     name = ("astronaut", "text", "camera", "fern")[(index + index // 4) % 4]
     width, height = dice.choice((70, 133, 40, 9)), dice.choice((45, 64, 100, 1))
@@ -84,6 +91,8 @@ def _seed_file(dice: random.Random, method: str, index: int) -> bytes:
     pixels = np.array(piece.convert(("RGB", "L", "RGBA", "LA")[index % 4]))
     if index % 4 > 1:
         pixels[..., -1] = np.clip(3 * pixels[..., 0].astype(int) - 200, 0, 255)
+    if method == "bilevel" and index % 4 < 2:  # Only repeated letters reach its marks.
+        pixels = _page_of_marks(dice)
     varied = [p for p in METHODS[method].parameters if index > 1 and dice.random() < 0.35]
     params = {parameter.name: _any_value(dice, parameter) for parameter in varied}
     tunings = METHODS[method].tunings
