@@ -7,10 +7,13 @@ from fraczip.archive.header import JPEG, cursor_of
 from fraczip.errors import DAMAGED_BODY, FormatError
 from fraczip.format.container import Payload
 from fraczip.format.limits import MAX_PIXELS, PixelBudget
+from fraczip.format.metadata import Metadata
 from fraczip.format.source import varints
 
 _START = re.compile(rb"\xff\xd8\xff[\xc0-\xc4\xdb\xdd\xe0-\xef\xfe\xff]")
 _FRAME_MARKERS = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_APP1_NAMES = b"Exif\0\0", b"http://ns.adobe.com/xap/1.0/\0"
+_MAX_SKELETON = 1 << 24  # A larger one is not searched for metadata.
 MAX_FAILURES = 32  # After so many starts that were no JPEG, the rest is not searched.
 
 
@@ -38,6 +41,20 @@ def restore(payload: Payload, budget: PixelBudget) -> bytes:
         raise FormatError(DAMAGED_BODY)
     budget.spend(*size)  # Each alone is bounded already; this bounds a long row of them.
     return data
+
+
+def descriptive_metadata(payload: Payload) -> Metadata:
+    """Find a packed JPEG's EXIF and XMP without restoring it. EXIF's thumbnail is not whole."""
+    from fraczip.jpeg import packing
+
+    length = min(cursor_of(payload).number(), _MAX_SKELETON)
+    skeleton = packing.read_skeleton(next(iter(payload.parts), b""), length).tobytes()
+    exif, xmp = (re.search(b"\xff\xe1(..)" + name, skeleton, re.DOTALL) for name in _APP1_NAMES)
+
+    def body(match: re.Match[bytes] | None) -> bytes:
+        return skeleton[match.end() : match.start(1) + int.from_bytes(match[1])] if match else b""
+
+    return Metadata(exif=body(exif), xmp=body(xmp))
 
 
 def frame_size(data: bytes, start: int = 0) -> tuple[int, int] | None:

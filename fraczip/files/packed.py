@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any, BinaryIO
 
-from fraczip.archive.header import Header, coding_of
+from fraczip.archive.header import JPEG, Header, coding_of
 from fraczip.errors import FraczipError
 from fraczip.files.pages import Pages, open_at_best
 from fraczip.format import container
@@ -35,7 +35,19 @@ def describe_archive(file: container.File, header: Header) -> dict[str, Any]:
         **sizes_of(header, file.size),
         "metadata": [chunk.name.lower() for chunk in Chunk if (shape.chunks >> chunk) & 1],
     }
-    return record | original_of(header)
+    return record | original_of(header) | _date_and_caption(file, header)
+
+
+def _date_and_caption(file: container.File, header: Header) -> dict[str, str]:
+    """Only a JPEG's can be found without restoring the file."""
+    first = next(islice(file.payloads(), 1, None), None)
+    if first and first.kind == JPEG and header.shape.chunks & (1 << Chunk.EXIF | 1 << Chunk.XMP):
+        from fraczip.archive.jpegs import descriptive_metadata
+        from fraczip.images.description import date_and_caption
+
+        with contextlib.suppress(FraczipError):
+            return date_and_caption(descriptive_metadata(first))
+    return {}
 
 
 def sizes_of(header: Header, size: int) -> dict[str, float]:

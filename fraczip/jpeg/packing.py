@@ -199,7 +199,7 @@ def _encode_strip(words: np.ndarray, blocks: np.ndarray) -> bytes:
 def restore(parts: Sequence[bytes], length: int, max_pixels: int | None = None) -> bytes:
     """Return the `length` bytes that were packed. Work and memory are bounded by `length`."""
     remaining = iter(parts)
-    data = _inflated(next(remaining, b""), length)
+    data = read_skeleton(next(remaining, b""), length)
     for number, part in enumerate(remaining):
         if number == MAX_PICTURES:
             raise FormatError(DAMAGED_BODY)
@@ -209,7 +209,7 @@ def restore(parts: Sequence[bytes], length: int, max_pixels: int | None = None) 
     return data.tobytes()
 
 
-def _inflated(part: bytes, max_length: int) -> np.ndarray:
+def read_skeleton(part: bytes, max_length: int) -> np.ndarray:
     decompressor = zlib.decompressobj(RAW_DEFLATE, dictionary())
     try:
         skeleton = decompressor.decompress(part, max_length + 1)

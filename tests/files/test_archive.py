@@ -180,7 +180,7 @@ def test_damage_behind_a_right_checksum_gives_no_other_bytes(dice):
 
 def jpeg(pixels=RGB, **options):
     exif = Image.Exif()
-    exif[274], exif[315] = 6, "A name"
+    exif[274], exif[270] = 6, "A name"
     return saved(pixels, "JPEG", exif=exif, **{"quality": 92} | options)
 
 
@@ -191,6 +191,7 @@ def test_every_jpeg_in_a_file_is_packed():
     data = Path("a.fzip").read_bytes()
     assert [payload.kind for payload in container.File(data).payloads()].count(4) == 2
     assert np.array_equal(fraczip.decode(data), np.rot90(Image.open(io.BytesIO(first)), -1))
+    assert fraczip.info(data)["caption"] == "A name"
     assert "pages together" in run("decode", "a.fzip", "--max-pixels", 31_000).err
 
 
