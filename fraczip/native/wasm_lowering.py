@@ -65,8 +65,8 @@ def _fix_field(name: str, values: dict[str, int]) -> None:
 def bitmask(_: Any, mask: Any) -> Any:
     def body(emit: Emitter, value: Any) -> Any:
         builder, bits = emit.builder, I64(0)
-        # A mask does not say how wide its lanes were. Any width is one instruction from 16 bits.
-        lanes = 4 if mask.lanes <= 4 else 8
+        # A mask's type does not say how wide its lanes were. 32 bits are one shuffle from 16.
+        lanes = 4 if mask.lanes <= 4 else BYTES if _compares_bytes(value) else 8
         width = 8 * BYTES // lanes
         for index, piece in enumerate(_pieces(emit, value, lanes)):
             flags = builder.sext(piece, ir.VectorType(ir.IntType(width), lanes))
@@ -77,6 +77,10 @@ def bitmask(_: Any, mask: Any) -> Any:
         return bits
 
     return _typed(types.int64, (mask,), body)
+
+
+def _compares_bytes(mask: Any) -> bool:
+    return isinstance(mask, ir.ICMPInstr) and mask.operands[0].type.element.width == 8
 
 
 @intrinsic
