@@ -126,7 +126,6 @@ REFUSED = {
     "premultiplied": tiff(noise(4, 16), extrasamples=["assocalpha"]),
     "span -5 to 7": tiff(np.array([[-5, 7]], "i2")),
     "span 0 to 70000": tiff(np.array([[0, 70000]], "u4")),
-    "10-bit": imagecodecs.avif_encode(noise(3, 10), bitspersample=10, speed=10),
 }
 
 

@@ -6,6 +6,7 @@ from typing import BinaryIO
 from PIL import AvifImagePlugin, ImageFile
 
 from fraczip.images import exif
+from fraczip.images.depth import Samples
 from fraczip.images.formats import heif, through_pillow
 from fraczip.images.formats.boxes import as_boxes
 from fraczip.images.formats.interface import Output, Reader, has_real_resolution
@@ -26,6 +27,12 @@ class _Reader(heif.HeifReader):
     def image_class(self) -> Callable[..., ImageFile.ImageFile]:
         through_pillow.check_supported(AvifImagePlugin, self.name)
         return AvifImagePlugin.AvifImageFile
+
+    def deep_samples(self, index: int, max_value: int) -> Samples:
+        from imagecodecs import avif_decode
+
+        self.stream.seek(0)
+        return Samples.of(avif_decode(self.stream.read(), index), max_value)
 
     def finished(self, picture: Picture) -> Picture:
         if not (aperture := self.boxes.property(b"clap")):

@@ -13,6 +13,7 @@ from PIL import Image, ImageFile
 from fraczip.errors import FraczipError
 from fraczip.format.metadata import MAX_BYTES, Metadata
 from fraczip.images import exif, resolution
+from fraczip.images.depth import Samples
 from fraczip.images.formats import WRITABLE, video_colour
 from fraczip.images.formats.boxes import PADDING, all_boxes, other_boxes, read_boxes
 from fraczip.images.formats.heif_items import Items
@@ -30,7 +31,7 @@ _PARTS = {
 _BOXES = (b"ftyp", b"meta", b"mdat", b"moov", b"mpvd")
 _PROPERTIES = {
     *(b"av1C", b"hvcC", b"ispe", b"pixi", b"colr", b"clap", b"irot", b"imir", b"pasp"),
-    *(b"mdcv", b"clli", b"a1op", b"a1lx", b"lsel", b"rloc", *PADDING),
+    *(b"mdcv", b"clli", b"a1op", b"a1lx", b"lsel", b"rloc", b"ccst", b"btrt", *PADDING),
 }
 _PICTURES = (b"av01", b"hvc1", b"grid", b"iden", b"iovl", b"tmap")  # These are types of item.
 _XMP = b"application/rdf+xml"
@@ -73,6 +74,14 @@ class _Reader(HeifReader):
             raise FraczipError("reading HEIC needs a package: pip install pillow-heif") from None
         pillow_heif.register_heif_opener()
         return Image.OPEN["HEIF"][0]
+
+    def deep_samples(self, index: int, max_value: int) -> Samples:
+        import pillow_heif
+
+        self.stream.seek(0)
+        file = pillow_heif.open_heif(self.stream, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+        samples = Samples.of(np.array(file), max_value)
+        return samples._replace(premultiplied=file.premultiplied_alpha)
 
     def finished(self, picture: Picture) -> Picture:
         """libheif has cropped and turned it, so the pixels' aspect ratio must turn too."""

@@ -12,7 +12,7 @@ from fraczip.errors import FraczipError
 from fraczip.format.container import MAX_PIXELS, check_pixels
 from fraczip.format.metadata import Metadata
 from fraczip.images import codec_process, exif, modes
-from fraczip.images.depth import depth_notice
+from fraczip.images.depth import Samples, to_picture
 from fraczip.images.formats.interface import (
     Output,
     Reader,
@@ -47,9 +47,6 @@ class PillowReader(Reader):
     def __init__(self, stream: BinaryIO, request: Request) -> None:
         self.stream, self.request = stream, request
         self.header = self.read_header()
-        if self.header.bits > 8:
-            bits = self.header.bits
-            request.refuse_if_exact(f"its {bits}-bit samples can be read only at 8 bits")
         self._image: ImageFile.ImageFile | None = self._open()
         self._notices: tuple[str, ...] = ()
         try:
@@ -67,6 +64,10 @@ class PillowReader(Reader):
 
     def read_header(self) -> Header:
         return Header()
+
+    def deep_samples(self, index: int, max_value: int) -> Samples:
+        """Decode a picture whose header has more than the 8 bits that Pillow would give."""
+        raise NotImplementedError
 
     def read(self, index: int) -> Stored:
         image, self._image = self._image or self._open(), None
@@ -91,17 +92,16 @@ class PillowReader(Reader):
     def _decode(self, image: ImageFile.ImageFile, index: int) -> Stored:
         if self.is_animation:
             self._seek(image, index)
-        image.load()
         header, request = self.header, self.request
-        picture = modes.to_picture(image, metadata_of(image, header.metadata), request)
-        notices = picture.notices + ((depth_notice(header.bits),) if header.bits > 8 else ())
-        if header.bits > 8 and request.input_range:
-            notices += (
-                f"`input_range` was not applied, as {self.name}'s decoder does that scaling",
-            )
+        if header.bits > 8:
+            samples = self.deep_samples(index, (1 << header.bits) - 1)
+            picture = to_picture(samples, metadata_of(image, header.metadata), request)
+        else:
+            image.load()
+            picture = modes.to_picture(image, metadata_of(image, header.metadata), request)
         if index + 1 < self.page_count:  # The next frame is drawn over this one.
             self._image = image
-        picture = picture._replace(notices=notices + self._notices + header.notices)
+        picture = picture._replace(notices=picture.notices + self._notices + header.notices)
         return Stored(picture, left_out=header.left_out)
 
     def _seek(self, image: ImageFile.ImageFile, index: int) -> None:
