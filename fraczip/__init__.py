@@ -47,6 +47,7 @@ def encode(
     params: Mapping[str, object] | None = None,
     paper: bool = False,
     lossy_alpha: bool = False,
+    keep_depth: bool = False,
 ) -> bytes:
     """Compress uint8 pixels of shape (h, w) or (h, w, 1 | 2 | 3 | 4) to a .fzip file's bytes.
 
@@ -64,6 +65,8 @@ def encode(
 
     Alpha is exact, unless `lossy_alpha` lets it share the target. Even so, clear pixels stay clear
     and opaque ones opaque.
+
+    With `keep_depth`, a lossy file takes uint16 pixels too, and decodes to uint16.
 
     Raises UsageError for a wrong argument, and TargetError for a target that is out of reach.
     """
@@ -85,6 +88,7 @@ def encode(
         tune=tune,
         paper=paper,
         lossy_alpha=lossy_alpha,
+        keep_depth=keep_depth,
     )
     return encoder.encode(pixels, options, measure=False).data
 

@@ -234,7 +234,9 @@ def _picture(image: Image.Image, given: dict[str, Any]) -> Picture:
     if given.get("transparency") is not None:
         image = image.copy()
         image.info["transparency"] = given["transparency"]
-    request = Request(MAX_PIXELS, exact=bool(given.get("lossless")))
+    request = Request(
+        MAX_PIXELS, exact=bool(given.get("lossless")), keep_depth=bool(given.get("keep_depth"))
+    )
     return settle_profile(to_picture(image, metadata, request), request.exact)
 
 

@@ -21,6 +21,7 @@ from fraczip.codec.options import make_options
 from fraczip.dsp import colour
 from fraczip.entropy.coder import Coder, write_stream
 from fraczip.format import container
+from fraczip.format.metadata import Metadata, to_chunks
 from fraczip.methods import METHODS
 from fraczip.methods.hybrid import encode as hybrid
 from fraczip.methods.hybrid import stream
@@ -180,6 +181,12 @@ def with_lossy_alpha(method: str, **arguments: object) -> bytes:
     return encoder.encode(pixels, options._replace(tile_side=64)).data
 
 
+def described(picture: np.ndarray, codes: tuple[int, int], **arguments: object) -> bytes:
+    """Return a hybrid file whose samples have H.273's codes of primaries and transfer."""
+    options = make_options("hybrid", keep_depth=True, **arguments)._replace(tile_side=64)
+    return encoder.encode(picture, options, to_chunks(Metadata(cicp=bytes([*codes, 0, 1])))).data
+
+
 def with_step_offsets() -> bytes:
     """Return a hybrid file whose blocks have their own quantisers, which no option asks for."""
     planes, effort = colour.to_planes(PICTURES["colour"]), EFFORTS[2]
@@ -215,6 +222,12 @@ def readable() -> Iterator[tuple[str, Callable[[], bytes]]]:
             yield f"{method}-{name}", partial(encoded, method, picture, **arguments)
     for name, (method, arguments) in LOSSY_ALPHA.items():
         yield f"{method}-lossy-alpha{name}", partial(with_lossy_alpha, method, **arguments)
+    deep, tiled = DEEP.astype(np.uint16), PHOTO[:40, :110] * np.uint16(200)
+    yield "hybrid-deep-alpha", partial(described, deep, (1, 13), tune=PSNR, quality=95)
+    yield "hybrid-deep-narrow", partial(described, TWELVE.astype(np.uint16), (1, 13))
+    yield "hybrid-deep-pq-tiles", partial(described, tiled, (9, 16))
+    yield "hybrid-curve", partial(described, PICTURES["colour"], (1, 8))
+    yield "hybrid-primaries", partial(described, PICTURES["colour"], (12, 13))
     yield "hybrid-step-offsets", with_step_offsets
     yield "predictive-many-classes", with_many_classes
     yield "unknown-optional-chunk", partial(rewritten, chunks={63: b"from a later version"})

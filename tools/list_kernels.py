@@ -24,6 +24,10 @@ from PIL import Image
 
 import fraczip
 from fraczip.cli.group import run_command
+from fraczip.format.metadata import Metadata
+from fraczip.images.formats import WRITABLE
+from fraczip.images.picture import Picture
+from fraczip.images.write import write_picture
 from fraczip.methods import METHODS, Method, Parameter
 from fraczip.native import listing, threads
 from fraczip.native.arguments import flatten
@@ -71,6 +75,8 @@ def write_pictures() -> list[str]:
     for name, pixels in pictures.items():
         Image.fromarray(pixels).save(f"{name}.png")
     Image.fromarray(photo).save("photo.jpg")
+    hdr = Picture(np.dstack([photo, ramp]) * np.uint16(200), Metadata(cicp=bytes([9, 16, 0, 1])))
+    Path("hdr.png").write_bytes(write_picture(hdr, WRITABLE["png"])[0])
     return [f"{name}.png" for name in pictures]
 
 
@@ -86,6 +92,9 @@ def values_of(parameter: Parameter) -> list[Any]:
 def encodings_of(method: Method, pictures: list[str]) -> Iterator[str]:
     yield from (*pictures, "text.png -e 9", "text.png -q 100", "grey.png --paper")
     yield from ("alpha.png --lossless", "deep.png --lossless", "alpha.png --lossy-alpha")
+    if method.deep_tool:
+        yield from (f"{name}.png --keep-depth" for name in ("deep", "hdr"))
+        yield from ("hdr.png --keep-depth --psnr 40", "hdr.png --keep-depth --ssimulacra2 50")
     settings = [*TARGETS, "-e 1", "-e 9", "-j 1", "-j 2", "--paper"]
     settings += [f"--tune {tune}" for tune in method.tunings[1:]]
     settings += [f"-p {p.name}={value}" for p in method.parameters for value in values_of(p)]

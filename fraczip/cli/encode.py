@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 )
 @click.option("--archive", is_flag=True, help="Keep the file itself: decode gives the same bytes.")
 @click.option("--lossy-alpha", is_flag=True, help="Let alpha share the target with the colours.")
+@click.option("--keep-depth", is_flag=True, help="Keep deep input deep: it decodes to 16 bits.")
 @shared_options.tune_option
 @click.option(
     "-e", "--effort", type=int, default=5, metavar="1..9", help="More is slower (default 5)."
@@ -50,7 +51,7 @@ if TYPE_CHECKING:
 @click.option(
     "--input-range",
     metavar="LOW:HIGH|auto",
-    help="The samples that become black and white, where deep or float input is cut to 8 bits.",
+    help="The samples that become black and white, where deep or float input is scaled.",
 )
 @shared_options.page_option
 @shared_options.max_side_option
@@ -92,6 +93,8 @@ def _summary(converted: Converted) -> str:
     fidelity = terminal.psnr_text(record["psnr"])
     if "ssimulacra2" in record:
         fidelity += f", SSIMULACRA 2 {record['ssimulacra2']:.2f}"
+    if "measured_against" in record:
+        fidelity += f" against the {record['measured_against']}"
     parts = [size_text(record["bytes"]), f"{record['bpp']:.3f} bpp", f"{record['ratio']:.1f}:1"]
     if record["pages"] > 1:
         parts.insert(0, terminal.count_text(record["pages"], "page"))

@@ -21,7 +21,7 @@ _ARGUMENTS = (
     "quality", "size", "bpp", "ratio", "psnr", "ssimulacra2", "tune", "effort",
     "scale", "iterations", "start", "max_pixels", "input_range", "lossless",
     "raw", "upscaler", "entry", "width", "page", "crop", "max_side", "strict", "salvage",
-    "keep_metadata", "archive", "max_error", "lossy_alpha",
+    "keep_metadata", "archive", "max_error", "lossy_alpha", "keep_depth",
 )  # fmt: skip
 
 _writing = threading.RLock()

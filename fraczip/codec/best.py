@@ -8,6 +8,7 @@ import numpy as np
 from fraczip.codec import content, decoder
 from fraczip.codec.options import FLOORS, Options, Target, make_options, tuning_for
 from fraczip.codec.rate_control import Attempt
+from fraczip.dsp.light import ColourSpace
 from fraczip.dsp.two_colours import two_colours
 from fraczip.errors import TargetError
 from fraczip.format.limits import padded_pixels
@@ -31,7 +32,7 @@ def rank(target: Target, size: int, fidelity: float) -> tuple[float, float]:
 
 
 def choose(
-    pixels: np.ndarray, options: Options, encode: Callable[[Options], Attempt]
+    pixels: np.ndarray, options: Options, encode: Callable[[Options], Attempt], space: ColourSpace
 ) -> tuple[str, Attempt]:
     """Return the winning method and its file. `encode` must measure the PSNR."""
     files: dict[str, Attempt] = {}
@@ -49,7 +50,7 @@ def choose(
         file = files[method]
         fidelity = getattr(file, measure_for(target, options.tune))
         if math.isnan(fidelity):
-            fidelity = measured(pixels, file.data).ssimulacra2
+            fidelity = measured(pixels, file.data, space).ssimulacra2
         return rank(target, len(file.data), fidelity)
 
     target = options.target
@@ -64,13 +65,15 @@ def choose(
     return winner, files[winner]
 
 
-def measured(pixels: np.ndarray, data: bytes, composited: bool = False) -> Attempt:
+def measured(
+    pixels: np.ndarray, data: bytes, space: ColourSpace, composited: bool = False
+) -> Attempt:
     """Return a file with both measures of its real decode."""
     from fraczip.dsp.distortion import psnr
     from fraczip.dsp.ssimulacra2 import ssimulacra2
 
     decoded = decoder.decode(data, max_pixels=padded_pixels(*pixels.shape[:2]))
-    return Attempt(data, psnr(pixels, decoded, composited), ssimulacra2(pixels, decoded))
+    return Attempt(data, psnr(pixels, decoded, composited), ssimulacra2(pixels, decoded, space))
 
 
 def challengers(pixels: np.ndarray, default: Attempt | None, target: Target) -> list[str]:

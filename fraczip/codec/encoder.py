@@ -8,17 +8,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fraczip.codec import best, exact_rival, quality, rate_control, review, transparency
+from fraczip.codec import best, deep, exact_rival, quality, rate_control, review, transparency
+from fraczip.codec.appearance import Appearance, space_in
 from fraczip.codec.options import BEST, CEILINGS, FLOORS, Options, Target, make_options
 from fraczip.codec.tiles import View, alpha_tiles, colour_tiles
 from fraczip.dsp import distortion
+from fraczip.dsp.sample_map import SampleMap
 from fraczip.dsp.two_colours import two_colours
 from fraczip.errors import TargetError, UsageError
 from fraczip.format import alpha, container, tiles
 from fraczip.format.layering import MAX_BANDS, SAMPLE_TYPES
 from fraczip.format.page import AlphaCoding, Page
-from fraczip.methods import METHODS
-from fraczip.methods.interface import LOSSLESS_LAMBDA, PSNR, EncodedTile, EncodeJob
+from fraczip.methods import DEFAULT_METHOD, METHODS
+from fraczip.methods.interface import LOSSLESS_LAMBDA, PSNR, EncodedTile, EncodeJob, Tools
 from fraczip.native import heap
 from fraczip.native.threads import ordered_map, run_all
 
@@ -47,24 +49,29 @@ def encode(
     progress: Progress | None = None,
     measure: bool = True,
 ) -> Encoded:
-    pixels = checked_pixels(pixels, options.target.keeps_samples)
+    pixels = checked_pixels(pixels, options)
     if options.target.keeps_samples:
         from fraczip.codec import exact
 
         in_full, on_trial = (partial(_at_finest, progress=it) for it in (progress, None))
         data, method, psnr = exact.encode(pixels, options, chunks or {}, in_full, on_trial)
         return Encoded(data, psnr, method)
+    if options.method == BEST and pixels.itemsize > 1:  # No other method has deep lossy files.
+        params = METHODS[DEFAULT_METHOD].resolve({}, options.effort)
+        options = options._replace(method=DEFAULT_METHOD, params=params, is_default=True)
     if options.method == BEST:
 
         def attempt_with(candidate: Options) -> rate_control.Attempt:
             entrant = encode(pixels, candidate, chunks, progress=progress)
             return rate_control.Attempt(entrant.data, entrant.psnr, entrant.ssimulacra2)
 
-        method, winner = best.choose(pixels, options, attempt_with)
+        method, winner = best.choose(pixels, options, attempt_with, space_in(chunks or {}))
         return Encoded(winner.data, winner.psnr, method, winner.ssimulacra2)
     lossy = partial(_lossy, pixels, options, chunks or {}, progress, measure)
     if not options.is_default:
         return lossy()
+    if pixels.itemsize > 1:
+        lossy = partial(_deep, lossy, pixels, options, chunks or {})
 
     def encode_exact(part: np.ndarray) -> Encoded:
         exact = make_options(effort=options.effort, lossless=True)
@@ -86,6 +93,29 @@ def encode(
     return exact_within(allowance * len(encoded.data)) or encoded
 
 
+def _deep(
+    lossy: Callable[[], Encoded], pixels: np.ndarray, options: Options, chunks: Mapping[int, bytes]
+) -> Encoded:
+    """Return the lossy file, or one within an error bound where that cannot be fine enough."""
+
+    def within(error: int) -> Encoded:
+        bounded = make_options(effort=options.effort, max_error=error)
+        encoded = encode(pixels, bounded._replace(tile_side=options.tile_side), chunks)
+        return encoded._replace(ssimulacra2=math.nan if error else 100.0)
+
+    target = options.target
+    if target == Target("quality", 100):
+        colours = pixels[..., : 1 if pixels.shape[2] < 3 else 3]
+        return within(deep.finest_error(colours, space_in(chunks)))
+    try:
+        return lossy()
+    except TargetError:
+        if target.kind not in FLOORS:
+            raise
+    files = map(within, deep.errors_for(target))
+    return next(file for file in files if getattr(file, target.kind) >= target.value)
+
+
 def _lossy(
     pixels: np.ndarray,
     options: Options,
@@ -102,9 +132,11 @@ def _lossy(
     elif kind == "ssimulacra2":
         attempt = rate_control.fit_ssimulacra2(image.attempt, value, drafts, options.tune)
     elif kind in ("quality", "params"):
-        lam = quality.lambda_for_picture(pixels, value, options.tune)
+        sample_map = image.appearance.sample_map(options.tune)
+        lam = quality.lambda_for_picture(pixels, value, options.tune, sample_map)
         attempt = image.attempt(rate_control.Probe(lam))
-        if floor := quality.psnr_floor(value, options.tune):
+        floor = quality.psnr_floor(value, options.tune)
+        if floor and not image.appearance.space.is_nearly_linear:  # Its PSNR ignores the shadows.
             attempt = attempt._replace(psnr=image.psnr(attempt.data))
             if attempt.psnr < floor:
                 return _lossy(pixels, options._replace(tune=PSNR), chunks, progress, measure)
@@ -112,7 +144,7 @@ def _lossy(
         most, fixed = ceiling(pixels, options.target), image.fixed_bytes()
         try:
             attempt = rate_control.fit_size(
-                image.attempt, most, fixed, area, drafts, pixels.shape[2], options.tune
+                image.attempt, most, fixed, area, drafts, pixels[0, 0].nbytes, options.tune
             )
         except TargetError as error:
             if error.shortfall >= (spent := image.soft_alpha_bytes()):
@@ -134,22 +166,25 @@ def ceiling(pixels: np.ndarray, target: Target) -> int:
     """Return the bytes that a size, a bpp or a ratio allows."""
     (kind, value), area = target, pixels.shape[0] * pixels.shape[1]
     if kind != "size":
-        value = value * area / 8 if kind == "bpp" else pixels.size / value
+        value = value * area / 8 if kind == "bpp" else pixels.nbytes / value
     return int(round(min(value, 1e15), 6))  # Floats make 29 bytes into 28.999999999999996.
 
 
-def checked_pixels(pixels: np.ndarray, keeps_samples: bool) -> np.ndarray:
+def checked_pixels(pixels: np.ndarray, options: Options) -> np.ndarray:
     """Return the pixels as (height, width, channels)."""
+    keeps_samples = options.target.keeps_samples
+    deep_modes = DEEP_MODES if keeps_samples or options.keep_depth else ()
     # As an array, a Pillow image's palette indices would pass for grey, and its CMYK for RGBA.
     mode = getattr(pixels, "mode", None) if hasattr(pixels, "getbands") else None
-    if mode not in (None, "L", "LA", "RGB", "RGBA", *(DEEP_MODES if keeps_samples else ())):
+    if mode not in (None, "L", "LA", "RGB", "RGBA", *deep_modes):
         raise UsageError(f"an image must have the mode L, LA, RGB or RGBA, not {mode}; convert it")
     try:
         array = np.asarray(pixels)
     except (TypeError, ValueError) as error:
         raise UsageError(f"pixels must be an array of uint8: {error}") from None
     can_be_kept = array.dtype.name in SAMPLE_TYPES
-    if array.dtype != np.uint8 and not (can_be_kept and keeps_samples):
+    lossy_types = ("uint8", "uint16") if options.keep_depth else ("uint8",)
+    if array.dtype.name not in lossy_types and not (can_be_kept and keeps_samples):
         if not array.ndim:  # Such as the name of a file.
             raise UsageError(f"pixels must be an array of uint8, not {type(pixels).__name__}")
         if keeps_samples:
@@ -157,8 +192,10 @@ def checked_pixels(pixels: np.ndarray, keeps_samples: bool) -> np.ndarray:
                 f"exact pixels must be floats, or integers of up to 32 bits, not {array.dtype}"
             )
         advice = ", or keep them exact with `lossless`" if can_be_kept else ""
+        advice += " or deep with `keep_depth`" if array.dtype.name == "uint16" else ""
         raise UsageError(
-            f"pixels must be uint8, not {array.dtype}; scale them to 0..255 first{advice}"
+            f"pixels must be {' or '.join(lossy_types)}, not {array.dtype};"
+            f" scale them to 0..{np.iinfo(lossy_types[-1]).max} first{advice}"
         )
     most = MAX_BANDS if keeps_samples else 4
     if array.ndim not in (2, 3) or not array.size or np.atleast_3d(array).shape[2] > most:
@@ -181,9 +218,10 @@ class _Image:
         method, (height, width, channels) = METHODS[options.method], pixels.shape
         side = options.tile_side or method.tile_side
         self.pixels, self.options, self.progress = pixels, options, progress
-        self.page = Page(
-            method, options.params, width, height, channels, side, chunks, ()
-        )._replace(depth=8 * pixels.itemsize, alpha_coding=alpha.coding_for(method))
+        page = Page(method, options.params, width, height, channels, side, chunks, ())
+        page = page._replace(depth=8 * pixels.itemsize)
+        self.page = page._replace(alpha_coding=alpha.coding_for(page))
+        self.appearance = Appearance(pixels[..., : page.colours], chunks, method, options.tune)
         self.tiles = tiles.grid(height, width, side)
         areas = accumulate((tile.height * tile.width for tile in self.tiles), initial=0)
         self.shares = list(pairwise(area / (height * width) for area in areas))
@@ -211,9 +249,10 @@ class _Image:
         anchor = request.anchor and quality.tuning_at(request.anchor, self.options.tune)[0]
         request = rate_control.Probe(lam, request.draft, anchor)
         results, options = [], self._options_at(lam)._replace(tune=tune)
-        indices = range(len(self.tiles))
-        alphas = []
-        for coded, alpha_stream in ordered_map(lambda i: self._tile(i, request, options), indices):
+        sample_map, alphas = self.appearance.sample_map(tune), []
+        tools = self.page.method.choose_tools(options.params, tune) | sample_map.tools
+        code_tile = partial(self._tile, request, options, tools, sample_map)
+        for coded, alpha_stream in ordered_map(code_tile, range(len(self.tiles))):
             results.append(coded)
             alphas.append(alpha_stream)
             if self.progress:
@@ -225,10 +264,10 @@ class _Image:
             alphas = self.alpha_streams
         streams = [coded.data for coded in results] + alphas
         params, notices = review.record(options, self.tiles, results)
-        tools = self.page.method.choose_tools(options.params, tune)
         data = container.write(page._replace(params=params, streams=streams, tools=tools))
         if self.options.target.kind == "ssimulacra2":
-            return best.measured(self.pixels, data, self.has_lossy_alpha)._replace(notices=notices)
+            measured = best.measured(self.pixels, data, self.appearance.space, self.has_lossy_alpha)
+            return measured._replace(notices=notices)
         wants_psnr = self.options.target.kind == "psnr"
         psnr = self.psnr(data) if wants_psnr else math.nan
         return rate_control.Attempt(data, psnr, notices=notices)
@@ -242,7 +281,8 @@ class _Image:
             error = distortion.composited_error if alphas else distortion.squared_error
             decoded = np.dstack([colours, next(alphas)[1]]) if alphas else colours
             errors.append(error(self.pixels[tile.region], decoded))
-        return distortion.decibels(*map(sum, zip(*errors, strict=True)))
+        total, count = map(sum, zip(*errors, strict=True))
+        return distortion.decibels(total, count, (1 << page.depth) - 1)
 
     def _options_at(self, lam: float) -> Options:
         """Under `paper`, a λ stands for a value of the paper's own parameter for the size."""
@@ -253,12 +293,17 @@ class _Image:
         return options._replace(params={**options.params, **setting}, target=Target("params", lam))
 
     def _tile(
-        self, index: int, request: rate_control.Probe, options: Options
+        self,
+        request: rate_control.Probe,
+        options: Options,
+        tools: Tools,
+        sample_map: SampleMap,
+        index: int,
     ) -> tuple[EncodedTile, bytes]:
         """Return its colours and, where alpha may be lossy, its stream for such a page."""
         pixels = self.pixels[self.tiles[index].region]
         lam, draft, anchor = request
-        colours = np.array(pixels[..., : self.page.colours], order="C")
+        colours = np.array(sample_map.signal(pixels[..., : self.page.colours]), order="C")
         is_lossy, importance = lam > LOSSLESS_LAMBDA, None
         if self.has_lossy_alpha and is_lossy:
             colours, importance = transparency.weigh_by_opacity(colours, pixels[..., -1], lam)
@@ -276,8 +321,9 @@ class _Image:
             draft,
             anchor,
             options.tune,
-            self.page.method.choose_tools(options.params, options.tune),
+            tools,
             importance=importance,
+            sample_map=sample_map,
         )
         coded, alpha_stream = self.page.method.coder().encode_tile(colours, job), b""
         if self.has_lossy_alpha and is_lossy:

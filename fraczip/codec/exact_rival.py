@@ -31,7 +31,8 @@ def within(
 ) -> File | None:
     """Return the exact file if it has at most `size` bytes. `encode` makes one, with metadata."""
     room, (height, width) = size - metadata_bytes, pixels.shape[:2]
-    if room <= 0 or not may_be_exact_in(pixels, math.ceil(ESTIMATE_SLACK * room)):
+    low_bytes = pixels.astype(np.uint8, copy=False)  # They repeat wherever deep samples do.
+    if room <= 0 or not may_be_exact_in(low_bytes, math.ceil(ESTIMATE_SLACK * room)):
         return None
     top, left = (max(side - WINDOW, 0) // 2 for side in (height, width))
     window = pixels[top : top + WINDOW, left : left + WINDOW]

@@ -48,6 +48,7 @@ class Options(NamedTuple):
     given: frozenset[str] = frozenset()  # The parameters that the user named.
     is_default: bool = False  # Whether they named neither a method nor a parameter.
     lossy_alpha: bool = False
+    keep_depth: bool = False  # Whether a lossy encode takes uint16, and gives it back.
 
     @property
     def searches_paper_parameter(self) -> bool:
@@ -73,8 +74,9 @@ def make_options(
     tune: str | None = None,
     paper: bool = False,
     lossy_alpha: bool | None = False,
+    keep_depth: bool | None = False,
 ) -> Options:
-    _check_switches(lossless=lossless, paper=paper, lossy_alpha=lossy_alpha)
+    _check_switches(lossless=lossless, paper=paper, lossy_alpha=lossy_alpha, keep_depth=keep_depth)
     exact_target = "lossless" if lossless else "" if max_error is None else "max_error"
     name = (BEST if exact_target else DEFAULT_METHOD) if method is None else method
     if not isinstance(name, str) or name not in (*METHODS, BEST):
@@ -98,10 +100,13 @@ def make_options(
         _check_exact(exact_target, name, params or {}, tune)
         if lossy_alpha:
             raise UsageError(f"`{exact_target}` holds for alpha too; leave out `lossy_alpha`")
+    elif keep_depth and not has_deep_lossy_files(name):
+        raise UsageError(f"{name} has no deep lossy files; for `keep_depth`, use {DEFAULT_METHOD}")
     tune = _tuning(name, tune, target)
+    switches: dict[str, Any] = {"lossy_alpha": bool(lossy_alpha), "keep_depth": bool(keep_depth)}
     if name == BEST:
         target = target or Target("quality", DEFAULT_QUALITY)
-        return Options(name, effort, {}, target, tune, lossy_alpha=bool(lossy_alpha))
+        return Options(name, effort, {}, target, tune, **switches)
 
     values, recipe = METHODS[name].resolve(params, effort), METHODS[name].paper
     given = frozenset(key for key, value in params.items() if value is not None)
@@ -113,7 +118,11 @@ def make_options(
             settled = True
     target = target or Target("params" if settled else "quality", DEFAULT_QUALITY)
     options = Options(name, effort, values, target, tune, tile_side, given)
-    return options._replace(is_default=method is None and not given, lossy_alpha=bool(lossy_alpha))
+    return options._replace(is_default=method is None and not given, **switches)
+
+
+def has_deep_lossy_files(method: str) -> bool:
+    return bool(METHODS[DEFAULT_METHOD if method == BEST else method].deep_tool)
 
 
 def _check_switches(**switches: object) -> None:

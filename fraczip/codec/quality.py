@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from fraczip.dsp.sample_map import IDENTITY, SampleMap
 from fraczip.dsp.texture import halved, local_moments
 from fraczip.methods.interface import LOSSLESS_LAMBDA, PSNR, VISUAL
 
@@ -59,6 +60,8 @@ NEAR_EXACT_LAMBDA, STRETCH = 0.15, 2.5
 # In a saturated colour the eye, and so XYB, hardly sees the weakest channel. The highest qualities
 # promise near samples as well as the look, so they also have a floor on PSNR.
 FLOOR_OVER_QUALITY, FLOOR_AT_100, FLOOR_PER_QUALITY = 95, 43.0, 4.0
+# For deep pixels the scale ends two bits finer, at the smallest step that hybrid has.
+DEEP_FROM_QUALITY, DEEP_DIVISOR = 90, 16
 
 
 def lambda_of_quality(quality: float, tune: str = PSNR) -> float:
@@ -69,11 +72,16 @@ def lambda_of_quality(quality: float, tune: str = PSNR) -> float:
     return float(f"{math.exp(np.interp(quality, list(scale), logs)):.6g}")
 
 
-def lambda_for_picture(pixels: np.ndarray, quality: float, tune: str) -> float:
+def lambda_for_picture(
+    pixels: np.ndarray, quality: float, tune: str, sample_map: SampleMap = IDENTITY
+) -> float:
     lam = lambda_of_quality(quality, tune)
+    if pixels.itemsize > 1 and quality > DEEP_FROM_QUALITY:
+        lam /= DEEP_DIVISOR ** ((quality - DEEP_FROM_QUALITY) / (100 - DEEP_FROM_QUALITY))
     if tune != VISUAL:
         return lam
-    factor = min(max(math.sqrt(variance_ratio(pixels) / TYPICAL_RATIO), 1 / MAX_FACTOR), MAX_FACTOR)
+    ratio = variance_ratio(pixels, sample_map)
+    factor = min(max(math.sqrt(ratio / TYPICAL_RATIO), 1 / MAX_FACTOR), MAX_FACTOR)
     share = min((100 - quality) / (100 - FULL_FACTOR_UP_TO), 1)
     return float(f"{lam * round(factor, 2) ** share:.6g}")
 
@@ -85,7 +93,7 @@ def psnr_floor(quality: float, tune: str) -> float:
     return FLOOR_AT_100 - FLOOR_PER_QUALITY * (100 - quality)
 
 
-def variance_ratio(pixels: np.ndarray) -> float:
+def variance_ratio(pixels: np.ndarray, sample_map: SampleMap = IDENTITY) -> float:
     """Return the geometric mean of the local variance at a quarter size over that at full size."""
     height, width, channels = pixels.shape
     if min(height, width) < 8:
@@ -96,9 +104,9 @@ def variance_ratio(pixels: np.ndarray) -> float:
     logs = []
     for top, left in itertools.product(tops, lefts):
         window = pixels[top : top + rows, left : left + columns]
-        luma = window[..., 1 if channels >= 3 else 0].astype(np.float32)  # Green will do.
+        luma = sample_map.brightness(window[..., 1 if channels >= 3 else 0])  # Green will do.
         if channels in (2, 4):
-            luma *= window[..., -1] / np.float32(255)
+            luma *= window[..., -1] / np.float32(np.iinfo(pixels.dtype).max)
         fine, coarse = local_moments(luma)[1], local_moments(halved(halved(luma)))[1]
         logs.append(np.log(coarse + COARSE_FLOOR).mean() - np.log(fine + FINE_FLOOR).mean())
     return math.exp(np.mean(logs))

@@ -10,7 +10,7 @@ import numpy as np
 
 from fraczip.dsp.texture import blurred
 from fraczip.format import lossy_alpha
-from fraczip.format.alpha import AS_LOSSY
+from fraczip.format.alpha import AS_LOSSY, WIDEN
 from fraczip.methods.interface import PSNR, VISUAL, EncodeJob
 
 # Alpha's λ over the colours'. On black and white, (C - B)² is about a third of the peak's square.
@@ -27,7 +27,7 @@ def fill_hidden(colours: np.ndarray, alpha: np.ndarray) -> np.ndarray:
         return colours
     weights = visible.astype(np.float32)
     spread = _spread(colours * weights, weights)
-    return np.where(visible, colours, np.rint(spread).astype(np.uint8))
+    return np.where(visible, colours, np.rint(spread).astype(colours.dtype))
 
 
 def _spread(sums: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -56,10 +56,11 @@ def weigh_by_opacity(
     Faint pixels move towards the stronger ones around them, since dividing a render by its alpha
     leaves them noisy.
     """
-    opacity = alpha / np.float32(255)
+    opacity = alpha / np.float32(np.iinfo(alpha.dtype).max)
     weights = opacity * opacity
     around = np.maximum(blurred(blurred(weights)), np.float32(1e-12))
-    reach = np.float32(SMOOTHING * math.sqrt(lam)) * (1 / np.maximum(opacity, 1 / 255) - 1)
+    step = np.iinfo(colours.dtype).max / 255
+    reach = np.float32(SMOOTHING * math.sqrt(lam) * step) * (1 / np.maximum(opacity, 1 / 255) - 1)
     smoothed = np.empty_like(colours)
     for channel in range(colours.shape[2]):
         plane = colours[..., channel]
@@ -79,9 +80,11 @@ def cheaper_stream(alpha: np.ndarray, exact: bytes, colour_job: EncodeJob) -> by
     lam, anchor = factor * colour_job.lam, colour_job.anchor and factor * colour_job.anchor
     # A search that keeps the modes keeps this choice too, as the size would jump where it changes.
     stays_exact = memo.get(f"exact {anchor}")
+    if alpha.itemsize > 1:  # Lossy alpha has 8 bits, which the decoder widens.
+        alpha = np.rint(alpha / np.float32(WIDEN)).astype(np.uint8)
     if stays_exact or not is_soft(alpha):
         return exact
-    job = colour_job._replace(lam=lam, anchor=anchor, memo=memo, importance=None)
+    job = colour_job._replace(lam=lam, anchor=anchor, memo=memo, importance=None, sample_map=None)
     stream, decoded = lossy_alpha.encode(alpha, job)
     if stays_exact is None:
         error = int(np.square(np.subtract(alpha, decoded, dtype=np.int32)).sum(dtype=np.int64))

@@ -14,6 +14,7 @@ import numpy as np
 
 from fraczip.dsp import colour, opsin
 from fraczip.dsp.colour import MIDDLE, PEAK
+from fraczip.dsp.light import SRGB, ColourSpace, srgb_light
 from fraczip.dsp.opsin import B_OFFSET, X_OFFSET, Y_OFFSET
 from fraczip.dsp.opsin import X_GAIN as SCORED_X_GAIN
 from fraczip.native import inline, kernel
@@ -31,17 +32,16 @@ PER_Y, PER_U, PER_V = (round(2**24 * RESPONSE_PER_SAMPLE / gain) for gain in (1,
 DARK_RESPONSE, DARK = round(2**24 * opsin.DARK_RESPONSE), round(2**24 * opsin.DARK)
 UNMIX = np.array([[45185, -40415, -674], [-13329, 18099, -674], [-14987, 11112, 7971]])
 LIGHT_BITS = 14  # Linear light is cut to this before it is looked up.
-SCALED_UNMIX = UNMIX * 2.0 ** (LIGHT_BITS - 24 - 12)
 LANES = 8
 
 
-def to_planes(pixels: np.ndarray) -> np.ndarray:
-    """Turn uint8 (height, width, 1 | 3) into int16 (1 | 3, height, width). Grey stays as it is."""
+def to_planes(pixels: np.ndarray, space: ColourSpace = SRGB) -> np.ndarray:
+    """As in `colour.py`. Grey stays as it is."""
     if pixels.shape[2] == 1:
         return colour.to_planes(pixels)
     planes = np.empty((3, *pixels.shape[:2]), np.int16)
     for top in range(0, len(pixels), BAND):
-        xyb = opsin.to_xyb(opsin.to_linear(pixels[top : top + BAND]))
+        xyb = opsin.to_xyb(opsin.to_linear(pixels[top : top + BAND], space))
         _to_samples(xyb.reshape(3, -1), planes.reshape(3, -1), top * pixels.shape[1])
     return planes
 
@@ -61,16 +61,25 @@ def _to_samples(xyb: np.ndarray, planes: np.ndarray, start: int) -> None:
         planes[2, start + i] = _sample(xyb[0, i], X_OFFSET, X_GAIN / SCORED_X_GAIN, MIDDLE)
 
 
-def fill_pixels(arena: Arena, planes: np.ndarray, srgb: np.ndarray, pixels: np.ndarray) -> None:
-    """As in `colour.py`, for three colours and given `srgb_table`. The planes' width is a
-    multiple of LANES."""
+def fill_light(
+    planes: np.ndarray, y: int, unmix: np.ndarray, most: int, amounts: np.ndarray
+) -> None:
+    """Write a row's light in red, green and blue, from 0 to `most`. `unmix` is scaled by the power
+    of two that gives that unit. The planes' width is a multiple of LANES."""
+    for x in range(0, planes.shape[2], LANES):  # In one loop, the steps would wait for each other.
+        _to_cones(planes, y, x, amounts)
+    for x in range(0, planes.shape[2], LANES):
+        _unmix(amounts, x, unmix, most)
+
+
+def fill_pixels(
+    arena: Arena, planes: np.ndarray, unmix: np.ndarray, srgb: np.ndarray, pixels: np.ndarray
+) -> None:
+    """As in `colour.py`, for three colours and given `srgb_table`."""
     height, width = pixels.shape[0], pixels.shape[1]
     amounts = zeros(arena, (3, planes.shape[2]), np.int32)
     for y in range(height):
-        for x in range(0, width, LANES):  # In one loop, the steps would wait for each other.
-            _to_cones(planes, y, x, amounts)
-        for x in range(0, width, LANES):
-            _unmix(amounts, x)
+        fill_light(planes, y, unmix, (1 << LIGHT_BITS) - 1, amounts)
         row = view(pixels, 3 * y * width, 3 * width)
         for x in range(width):
             red, green, blue = srgb[amounts[0, x]], srgb[amounts[1, x]], srgb[amounts[2, x]]
@@ -80,8 +89,7 @@ def fill_pixels(arena: Arena, planes: np.ndarray, srgb: np.ndarray, pixels: np.n
 @cache
 def srgb_table() -> np.ndarray:
     """Return the nearest 8-bit value for each amount of light."""
-    halfway = (np.arange(255) + 0.5) / 255
-    light = np.where(halfway <= 0.04045, halfway / 12.92, ((halfway + 0.055) / 1.055) ** 2.4)
+    light = srgb_light((np.arange(255) + 0.5) / 255)
     amounts = np.arange(1 << LIGHT_BITS) + 0.5
     return np.searchsorted(light * (1 << LIGHT_BITS), amounts).astype(np.uint8)
 
@@ -104,12 +112,12 @@ def _to_cones(planes: np.ndarray, row: int, x: int, amounts: np.ndarray) -> None
 
 
 @inline
-def _unmix(amounts: np.ndarray, x: int) -> None:
+def _unmix(amounts: np.ndarray, x: int, unmix: np.ndarray, most: int) -> None:
     """Turn the cones' light into that of red, green and blue."""
     long = cast(load(amounts, (0, x), LANES), np.float64)
     medium = cast(load(amounts, (1, x), LANES), np.float64)
     short = cast(load(amounts, (2, x), LANES), np.float64)
     for channel in range(3):
-        factors = SCALED_UNMIX[channel]
+        factors = unmix[channel]
         light = cast(long * factors[0] + medium * factors[1] + short * factors[2], np.int32)
-        store(amounts, (channel, x), clamp(light, 0, (1 << LIGHT_BITS) - 1))
+        store(amounts, (channel, x), clamp(light, 0, most))

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO, cast
 
-from fraczip.codec.options import make_options
+from fraczip.codec.options import Options, make_options
 from fraczip.codec.viewing import Viewing, pixel_limit
 from fraczip.errors import FileError, FraczipError, UsageError
 from fraczip.files import paths
@@ -106,7 +106,7 @@ def write_pages(target: Path, pages: Iterable[Any], options: dict[str, Any]) -> 
         raise UsageError("`pages` must be a list or an iterator; for a stack, give list(array)")
     name, encoding = _name(target), make_encoding(**options)
     paths.check_folder(name)
-    readers = (partial(_picture, page, encoding.options.target.keeps_samples) for page in pages)
+    readers = (partial(_picture, page, encoding.options) for page in pages)
     with Output(name) as output:
         known = list(readers) if isinstance(pages, Sequence) else readers
         converted = encode_pages(encoding, known, cast(BinaryIO, output), Progress())
@@ -114,18 +114,18 @@ def write_pages(target: Path, pages: Iterable[Any], options: dict[str, Any]) -> 
     return {"output": name} | _plain(converted.record | {"notices": list(converted.notices)})
 
 
-def _picture(page: Any, keeps_samples: bool) -> Picture:
+def _picture(page: Any, options: Options) -> Picture:
     from fraczip.codec.encoder import checked_pixels
     from fraczip.images.picture import Picture
 
     has_metadata = isinstance(page, tuple) and len(page) == 2 and isinstance(page[1], Mapping)
     pixels, metadata = (page[0], from_mapping(page[1])) if has_metadata else (page, Metadata())
-    if metadata.palette and not keeps_samples:
+    if metadata.palette and not options.target.keeps_samples:
         from fraczip.images.own_samples import in_colours
 
-        pixels, metadata, _ = in_colours(Picture(checked_pixels(pixels, False)[..., 0], metadata))
+        pixels, metadata, _ = in_colours(Picture(checked_pixels(pixels, options)[..., 0], metadata))
     # Pages are coded while the next are asked for, and the caller may fill one array with them all.
-    return Picture(checked_pixels(pixels, keeps_samples).copy(), metadata)
+    return Picture(checked_pixels(pixels, options).copy(), metadata)
 
 
 def warn_of(notices: Iterable[str]) -> None:

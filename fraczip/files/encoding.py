@@ -8,7 +8,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
-from fraczip.codec.options import BEST, LOSSLESS, Options, Target, make_options, whole_or_none
+from fraczip.codec.options import (
+    BEST,
+    LOSSLESS,
+    Options,
+    Target,
+    has_deep_lossy_files,
+    make_options,
+    whole_or_none,
+)
 from fraczip.codec.viewing import pixel_limit, shrunk_size
 from fraczip.errors import FraczipError, TargetError, UsageError
 from fraczip.files.conversion import Converted, Progress, refuse_losses
@@ -16,7 +24,7 @@ from fraczip.files.reading import rewound
 from fraczip.format import container, limits
 from fraczip.format.metadata import to_chunks
 from fraczip.format.page import Page
-from fraczip.images.notices import FIRST_ONLY, MetadataLoss
+from fraczip.images.notices import FIRST_ONLY, MetadataLoss, Rescaled
 
 if TYPE_CHECKING:
     from fraczip.codec.encoder import Encoded
@@ -60,9 +68,7 @@ def make_encoding(
         _check_archive(coding | {"input_range": input_range, "page": page, "max_side": max_side})
     options = make_options(**coding)
     if input_range is not None and options.target.keeps_samples:
-        raise UsageError(
-            f"`input_range` cuts samples to 8 bits, and `{options.target.kind}` keeps them"
-        )
+        raise UsageError(f"`input_range` scales samples, and `{options.target.kind}` keeps them")
     return Encoding(
         options,
         bool(archive),
@@ -116,8 +122,12 @@ def encode_stream(
         encoding.keep_metadata,
         encoding.options.target.keeps_samples,
         encoding.input_range,
+        keep_depth=encoding.options.keep_depth,
+        may_stay_deep=has_deep_lossy_files(encoding.options.method),
         any_samples=encoding.options.target.keeps_samples,
     )
+    # The reader has the say on the depth, so the encoder is to take what it gives.
+    encoding = encoding._replace(options=encoding.options._replace(keep_depth=True))
     with rewound(source) as (stream, _), open_image(stream, request) as image:
         if image.format == "JPEG" and encoding.max_side is None:
             read = partial(image.read_page, encoding.page or 0)
@@ -187,6 +197,8 @@ def encode_pages(
         for read, page_target in zip(readers, targets, strict=False):
             picture = _prepared(read(), encoding, budget)
             totals.notices.update(dict.fromkeys(picture.notices))
+            if any(isinstance(notice, Rescaled) for notice in picture.notices):
+                totals.measured_against = f"samples as scaled to {8 * picture.pixels.itemsize} bits"
             if encoding.strict:  # It would be refused in the end, but only after the work.
                 refuse_losses(picture.notices)
             if not totals.pages:
@@ -266,6 +278,7 @@ class _Totals:
         self.notices: dict[str, None] = {}  # A set that keeps its order.
         self.first: dict[str, Any] = {}
         self.psnr = self.ssimulacra2 = math.inf
+        self.measured_against = ""  # It is set where that is not the input's own samples.
 
     def add(self, page: Page, encoded: Encoded) -> None:
         self.first = self.first or {
@@ -282,6 +295,10 @@ class _Totals:
         self.ssimulacra2 = min(encoded.ssimulacra2, self.ssimulacra2)
 
     def record(self, size: int, target: Target) -> dict[str, Any]:
-        score = {"ssimulacra2": self.ssimulacra2} if target.kind == "ssimulacra2" else {}
+        score: dict[str, Any] = {}
+        if target.kind == "ssimulacra2":
+            score["ssimulacra2"] = self.ssimulacra2
+        if self.measured_against:
+            score["measured_against"] = self.measured_against
         sizes = {"bytes": size, "bpp": 8 * size / self.pixels, "ratio": self.raw_bytes / size}
         return {**self.first, "pages": self.pages, **sizes, "psnr": self.psnr, **score}

@@ -5,7 +5,7 @@ prediction, a second neighbour, clear and opaque. Only if it is none of them is 
 The flags' context is the pattern of equal neighbours.
 
 That suits masks of 8 bits. With `AlphaCoding.BY_TILE`, a tile's alpha may instead be a grey picture
-of the page's method, and a first byte says which it is. `AlphaCoding.LOSSY` adds a third kind, that
+of `predictive`, and a first byte says which it is. `AlphaCoding.LOSSY` adds a third kind, that
 of `lossy_alpha.py`.
 """
 
@@ -23,7 +23,8 @@ from fraczip.entropy.coder import (
 )
 from fraczip.format.page import AlphaCoding, Page
 from fraczip.format.tiles import Tile
-from fraczip.methods.interface import LOSSLESS_LAMBDA, EncodeJob, Method, TileCoder
+from fraczip.methods.interface import LOSSLESS_LAMBDA, EncodeJob, TileCoder
+from fraczip.methods.predictive import METHOD as PREDICTIVE
 from fraczip.methods.tile_kernels import NoTables, TileDecoder, TileJob
 from fraczip.native import kernel
 from fraczip.native.arena import Arena, require, zeros
@@ -42,14 +43,14 @@ WIDEN = 257  # From 8 bits to 16.
 CHEAP_MASK_BPP = 0.02  # Alpha that costs less as a mask is not also tried as a picture.
 
 
-def coding_for(method: Method) -> AlphaCoding:
-    return AlphaCoding.BY_TILE if method.deep else AlphaCoding.MASK
+def coding_for(page: Page) -> AlphaCoding:
+    return AlphaCoding.BY_TILE if page.method.deep or page.depth > 8 else AlphaCoding.MASK
 
 
 def encode_tile(alpha: np.ndarray, page: Page, effort: int) -> bytes:
     if page.alpha_coding == AlphaCoding.MASK:
         return encode(alpha)
-    method, streams = page.method, []
+    method, streams = PREDICTIVE, []
     narrow = alpha.astype(np.uint8)
     if alpha.itemsize == 1 or np.array_equal(narrow * np.uint16(WIDEN), alpha):
         streams.append(AS_MASK + encode(narrow))
@@ -68,10 +69,10 @@ def decode_tile(data: bytes, page: Page, tile: Tile) -> np.ndarray:
 
         return lossy_alpha.decode(data[1:], job)
     if page.alpha_coding != AlphaCoding.MASK:
-        require(data[:1] == AS_MASK or (data[:1] == AS_PICTURE and page.method.deep))
-        coder, data = page.method.coder() if data[:1] == AS_PICTURE else DECODER, data[1:]
-    if coder is DECODER:
-        job = job._replace(tools=frozenset())
+        may_be_picture = coding_for(page) == AlphaCoding.BY_TILE
+        require(data[:1] == AS_MASK or (data[:1] == AS_PICTURE and may_be_picture))
+        coder, data = PREDICTIVE.coder() if data[:1] == AS_PICTURE else DECODER, data[1:]
+    job = job._replace(tools=frozenset())
     return coder.finish(coder.decode_tile(data, job), job._replace(stream=data))[..., 0]
 
 

@@ -6,7 +6,7 @@ from fraczip.errors import FormatError, UsageError
 from fraczip.format import tiles
 from fraczip.format.source import BAD_HEADER, UPGRADE, Cursor, varints
 from fraczip.methods import METHODS
-from fraczip.methods.interface import MAX_LIST, Method, Parameter, Params, Value
+from fraczip.methods.interface import MAX_LIST, Method, Parameter, Params, Tools, Value
 
 FIRST_REQUIRED_CHUNK = 64  # A reader skips unknown chunks below this, and refuses the others.
 INTEGER, WORD, LIST, THOUSANDTHS = range(4)  # The low two bits of a parameter's value.
@@ -20,8 +20,8 @@ def read_method(cursor: Cursor) -> Method:
     raise FormatError(f"the file uses the unknown method {number}; {UPGRADE}")
 
 
-def check_depth(depth: int, method: Method) -> None:
-    if depth not in ((8, 16) if method.deep else (8,)):
+def check_depth(depth: int, method: Method, tools: Tools = frozenset()) -> None:
+    if depth not in ((8, 16) if method.deep or method.deep_tool in tools else (8,)):
         raise FormatError(f"the file has {depth} bits per sample; {UPGRADE}")
 
 

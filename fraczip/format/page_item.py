@@ -49,11 +49,12 @@ def read_page(source: Source, item: Item) -> tuple[Page, bool]:
     sample_type, alpha_coding = layout >> TYPE_SHIFT, (layout >> ALPHA_SHIFT) & 3
     if sample_type >= len(DEPTHS):
         raise FormatError(f"the file has the unknown sample type {sample_type}; {UPGRADE}")
-    header.check_depth(DEPTHS[sample_type], method)
-    if alpha_coding > max(AlphaCoding) or (alpha_coding == AlphaCoding.BY_TILE and not method.deep):
+    is_deep = method.deep or DEPTHS[sample_type] > 8
+    if alpha_coding > max(AlphaCoding) or (alpha_coding == AlphaCoding.BY_TILE and not is_deep):
         raise FormatError(f"the file has the unknown coding {alpha_coding} of alpha; {UPGRADE}")
     width, height, tile_side = header.read_size(cursor)
     tools, params = _read_tools(cursor, method), header.read_params(cursor, method)
+    header.check_depth(DEPTHS[sample_type], method, tools)
     chunk_count, takes_metadata = divmod(cursor.number(), 2)
     page = Page(
         method,

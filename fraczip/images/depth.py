@@ -24,6 +24,7 @@ _TAIL = 0.005
 _FEW_VALUES = 65  # So many 8-bit values are left of 14-bit data in a 16-bit file.
 _NO_DATA_TOLERANCE = 1e-5  # The value is declared as text, often with only six digits.
 
+_STAYS_DEEP = "its linear light was kept at 16 bits, as 8 are too few for its shadows"
 _NEW_CURVE = "its linear light was given sRGB's curve, as 8 bits are too few for its shadows"
 
 Range = tuple[float, float]
@@ -61,10 +62,14 @@ def to_picture(samples: Samples, metadata: Metadata, request: Request) -> Pictur
         if samples.max_value == 1:  # Two colours are coded exactly, whatever the target.
             metadata = metadata._replace(max_value=1)
         return Picture(_stretched(samples, np.uint8), metadata)
-    peak = 65535 if request.keep_depth and samples.is_deep else 255
-    black_and_white, notices = _choose_range(samples, request, peak)
     space = space_of(metadata)
-    if peak > 255 or not samples.is_deep or not space.is_nearly_linear:
+    is_linear = samples.is_deep and space.is_nearly_linear and not request.keep_depth
+    # Many programs ignore a gamma, and so would show a new curve as another picture.
+    stays_deep = is_linear and request.may_stay_deep and not (metadata.cicp or metadata.icc)
+    peak = 65535 if stays_deep or (request.keep_depth and samples.is_deep) else 255
+    black_and_white, notices = _choose_range(samples, request, peak)
+    if stays_deep or not is_linear:
+        notices += (_STAYS_DEEP,) if stays_deep else ()
         return Picture(_scaled(samples, black_and_white, peak), metadata, notices)
     pixels = _scaled(samples, black_and_white, peak, space)
     return Picture(pixels, with_srgb_curve(metadata), (*notices, _NEW_CURVE))
@@ -197,9 +202,9 @@ def _choose_range(samples: Samples, request: Request, peak: int) -> tuple[Range,
         return given, tuple(notices)
     black, white = _nominal_range(samples)
     if peak > 255:
-        return (black, white), () if fits_16_bits else (
-            Rescaled(f"{scaled} from the range {black:.8g}:{white:.8g}"),
-        )
+        is_whole = kind == "u" and samples.max_value <= peak
+        loss = Rescaled(f"{scaled} from the range {black:.8g}:{white:.8g}")
+        return (black, white), () if is_whole else (loss,)
     notices = [Rescaled(scaled, hint)]
     low, high = _outlier_bounds(samples)
     if (high - low) * 255 < 3 * _FEW_VALUES * (white - black) or high == np.inf:

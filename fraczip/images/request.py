@@ -18,6 +18,7 @@ class Request(NamedTuple):
     any_samples: bool = False
     # A JPEG inside a .fzip file is to show the same for good, so our own decoder makes its pixels.
     own_jpeg_decoder: bool = False
+    may_stay_deep: bool = False  # The caller can take 16 bits even without `keep_depth`.
 
     def refuse_if_exact(self, reason: str) -> None:
         if self.exact:

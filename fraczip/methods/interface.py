@@ -13,6 +13,8 @@ from fraczip.errors import UsageError
 if TYPE_CHECKING:
     import numpy as np
 
+    from fraczip.dsp.sample_map import SampleMap
+
 Value = bool | int | float | str | tuple[int, ...]
 Params = Mapping[str, Any]
 Record = dict[str, Any]  # It becomes a JSON object.
@@ -104,6 +106,8 @@ class EncodeJob(NamedTuple):
     tools: Tools = frozenset()  # The stream must use these, as the page's header will say so.
     # Positive float32 (height, width): how much each pixel's error counts. A method may ignore it.
     importance: np.ndarray | None = None
+    # For a method with a `deep_tool`. The pixels are this map's signal, which may be uint16.
+    sample_map: SampleMap | None = None
 
     def portion(self, count: int) -> int:
         """Return this tile's part of a count that is shared out by area."""
@@ -157,7 +161,7 @@ class DecodeJob(NamedTuple):
     iterations: int | None = None  # Stop after so many steps, for a method that `iterates`.
     start: np.ndarray | None = None  # Its first image: uint8, zoomed (height, width, colours).
     tools: Tools = frozenset()  # From the header, in any combination.
-    depth: int = 8  # Bits in a sample: 16 only for a method that is `deep`.
+    depth: int = 8  # Bits in a sample: 16 needs a method that is `deep`, or its `deep_tool`.
     raw: bool = False  # Whether to leave out overlap and filters, for a method that `has_code`.
     stream: bytes = b""  # The tile's data again, for a `finish` that reads its settings from it.
 
@@ -233,6 +237,8 @@ class Method(NamedTuple):
     released_tunings: Mapping[str, Tools] = MappingProxyType({PSNR: frozenset()})
     exact: bool = False  # Whether it is sure to be exact at LOSSLESS_LAMBDA, with no parameters.
     deep: bool = False  # Whether it also takes and returns uint16, when it is asked to be exact.
+    # With this tool, its lossy pages may have 16 bits. Such a method takes `EncodeJob.sample_map`.
+    deep_tool: str = ""
     iterates: bool = False  # Whether it takes `DecodeJob.iterations`.
     has_own_start: bool = False  # Whether it refuses `DecodeJob.start` even so.
     zooms: bool = False  # Whether it takes `DecodeJob.zoom`.

@@ -141,6 +141,7 @@ def _method_facts(method: Method) -> Record:
         "number": method.number,
         "since": method.since,
         "deep": method.deep,
+        "deepTool": method.tools.index(method.deep_tool) if method.deep_tool else None,
         "depths": [8, 16] if method.deep else [8],
         "longestTile": tiles.longest_side(method.tile_side),
         "tools": method.tools,

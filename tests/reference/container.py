@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from . import alpha, hybrid_tools, layering, predictive
+from . import alpha, layering, predictive
 from .common import Rectangle, join
 from .range_coder import Reader
 
@@ -76,7 +76,9 @@ def page_item(head, parts):
     method, layout, width, height, side, tools = (number(head) for _ in range(6))
     depth, channels = (8, 16)[layout // 16], layout % 4 + 1
     alpha_coding = layout // 4 % 4
-    assert alpha_coding in ((0,) if channels % 2 else (METHODS[method] == "predictive", 2))
+    assert alpha_coding in (
+        (0,) if channels % 2 else (METHODS[method] == "predictive" or depth == 16, 2)
+    )
     parameters = read_parameters(head)
     skip_chunks(head, number(head) // 2)
     tiles, per_tile = grid(height, width, side), 2 - channels % 2
@@ -124,7 +126,7 @@ def grid(height, width, side):
 def decode_page(method, tools, parameters, depth, channels, tiles, streams, alpha_coding=0):
     has_alpha = channels % 2 == 0
     module = importlib.import_module(f".{METHODS[method]}", __package__)
-    if alpha_coding == 2:
+    if alpha_coding == 2 or (alpha_coding == 1 and METHODS[method] == "hybrid"):
         count = len(tiles)
         colours = decode_page(
             method, tools, parameters, depth, channels - 1, tiles, streams[:count]
@@ -136,10 +138,11 @@ def decode_page(method, tools, parameters, depth, channels, tiles, streams, alph
     # A method's module lists its TOOLS in the order of their bits.
     tools = {module.TOOLS[bit] for bit in range(tools.bit_length()) if (tools >> bit) & 1}
     decode_planes = partial(module.decode, tools=tools) if tools else module.decode
-    planes = decode_planes(streams[: len(tiles)], tiles, channels - has_alpha, parameters)
-    if "xyb" in tools and len(planes) == 3:
-        samples = hybrid_tools.to_rgb(planes)
+    colour_streams, colours = streams[: len(tiles)], channels - has_alpha
+    if METHODS[method] == "hybrid":
+        samples = module.decode_samples(colour_streams, tiles, colours, tools, depth)
     else:
+        planes = decode_planes(colour_streams, tiles, colours, parameters)
         samples = list(planes) if METHODS[method] in ("vvar", "bilevel") else to_8_bits(planes)
     if has_alpha:
         samples.append(alpha.decode(streams[len(tiles) :], tiles))

@@ -11,9 +11,11 @@ from .hybrid_contexts import AT, priors
 from .hybrid_palette import move_to_front, read_palette
 from .hybrid_prediction import borders, fitted_slope, predict
 from .hybrid_residual import read_residual
+from .hybrid_tools import read_prefix, to_samples
 from .range_coder import Reader
 
 TOOLS = ("xyb", "perceptual_quantisation", "interleaved_rows", "visual_tables", "light_filter")
+TOOLS += ("curve", "primaries")
 
 
 @dataclass
@@ -36,6 +38,13 @@ class Block:
 
 
 MISSING = Block(Rectangle(0, 0, 64, 64))
+
+
+def decode_samples(streams, tiles, count, tools, depth):
+    prefixes, streams = zip(*(read_prefix(stream, tools) for stream in streams), strict=True)
+    planes = decode(streams, tiles, count, {}, tools)
+    pairs = zip(tiles, prefixes, strict=True)
+    return list(join(tiles, [to_samples(planes[t.pixels], tools, depth, *p) for t, p in pairs]))
 
 
 def decode(streams, tiles, count, parameters, tools=()):

@@ -2,8 +2,8 @@
 
 `state`, `contexts` and `tables` hold the data. `predict`, `transform` and `reconstruct` make the
 pixels, and `stream`, `syntax`, `levels` and `palette` the stream, for encoder and decoder alike.
-`decode` and `filters` have the decoder's two kernels. `tools` names what a stream may switch on.
-The encoder's decisions are in `search/`.
+`decode` and `filters` have the decoder's two kernels. `samples` is their last step. `tools` names
+what a stream may switch on. The encoder's decisions are in `search/`.
 """
 
 from fraczip.methods.hybrid import tools
@@ -18,5 +18,6 @@ METHOD = Method(
     tools=tools.NAMES,
     choose_tools=lambda params, tune: tools.BY_TUNING[tune],
     released_tunings=tools.BY_TUNING,
+    deep_tool="curve",
     drafts=True,
 )

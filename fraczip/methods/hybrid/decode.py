@@ -13,6 +13,7 @@ from fraczip.methods.hybrid.filters import (
     has_visual_settings,
 )
 from fraczip.methods.hybrid.reconstruct import predict_plane
+from fraczip.methods.hybrid.samples import prefix_bytes
 from fraczip.methods.hybrid.state import SUPERBLOCK, WHOLE, Block, CodingTree, mark_cells
 from fraczip.methods.hybrid.stream import (
     HEADER_BITS,
@@ -31,7 +32,7 @@ from fraczip.methods.hybrid.tables import Tables, tables_for
 from fraczip.methods.hybrid.tools import NAMES
 from fraczip.methods.tile_kernels import TileDecoder, TileJob
 from fraczip.native import kernel
-from fraczip.native.arena import Arena, zeros
+from fraczip.native.arena import Arena, view, zeros
 
 
 class TileState(NamedTuple):
@@ -42,7 +43,9 @@ class TileState(NamedTuple):
 
 
 def take_state(arena: Arena, job: TileJob, tables: Tables, data: np.ndarray) -> TileState:
-    coder, calls = take_reader(arena, data, job.contexts), zeros(arena, 1, np.int64)
+    start = prefix_bytes(job.tools, data)
+    coder = take_reader(arena, view(data, start, len(data) - start), job.contexts)
+    calls = zeros(arena, 1, np.int64)
     fields = zeros(arena, len(HEADER_BITS), np.int64)
     if not calls[0]:
         read_header(coder, job.tools, fields)

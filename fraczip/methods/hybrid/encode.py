@@ -7,8 +7,10 @@ import numpy as np
 
 from fraczip.dsp import colour, xyb
 from fraczip.dsp.distortion import squared_difference
+from fraczip.dsp.sample_map import IDENTITY
 from fraczip.entropy.coder import BIT, COST, LEARN, Coder, new_coder, write_stream
 from fraczip.methods.hybrid import filters, inspection
+from fraczip.methods.hybrid.samples import write_prefix
 from fraczip.methods.hybrid.search.block_copy import find_patches, no_patches
 from fraczip.methods.hybrid.search.content import Content, classify_content
 from fraczip.methods.hybrid.search.effort import Effort, effort_for, survey_effort
@@ -64,13 +66,18 @@ def start_trees(
     decides: bool = True,
     weights: np.ndarray = EQUAL_WEIGHTS,
     importance: np.ndarray | None = None,
+    gain: float = 1,
 ) -> tuple[list[CodingTree], NewSearch]:
-    """Code the step maps. Returns empty trees, and what makes a search for one of them."""
+    """Code the step maps. Returns empty trees, and what makes a search for one of them.
+
+    `gain` is that of the sample map, which masking must undo.
+    """
     source = padded(planes)
     maskings, step_maps = [NO_MASKING] * 2, []
     masking = tuning_of(header.tools, header.screen_content).masking
     if masking or importance is not None:
-        cells = cell_masking(source, masking, None if importance is None else padded(importance))
+        seen = source if gain == 1 else source / np.float32(gain)
+        cells = cell_masking(seen, masking, None if importance is None else padded(importance))
         maskings = [summed_areas(part) for part in cells]
         if header.step_map_scale:
             step_maps = [choose_step_map(part, square_side(header)) for part in cells]
@@ -93,10 +100,11 @@ def code_trees(
     earlier: Choices | None = None,
     weights: np.ndarray = EQUAL_WEIGHTS,
     importance: np.ndarray | None = None,
+    gain: float = 1,
 ) -> tuple[list[CodingTree], Choices]:
     """Code the planes, with earlier choices if given. Returns them decoded, and the choices."""
     trees, search_of = start_trees(
-        coder, planes, header, effort, lam, not earlier, weights, importance
+        coder, planes, header, effort, lam, not earlier, weights, importance, gain
     )
     is_wavefront = header.tools & INTERLEAVED_ROWS and not header.block_copy
     code = code_as_wavefront if is_wavefront else code_in_turn
@@ -173,7 +181,10 @@ def cell_weights(planes: np.ndarray, job: EncodeJob) -> np.ndarray:
 
 def encode(pixels: np.ndarray, job: EncodeJob) -> bytes:
     tools, effort_number = mask_of(job.tools), 1 if job.draft else job.effort
-    planes = (xyb if tools & XYB else colour).to_planes(pixels)
+    sample_map = job.sample_map or IDENTITY
+    planes = xyb.to_planes(pixels, sample_map.space) if tools & XYB else colour.to_planes(pixels)
+    scale = sample_map.gain**2  # Errors shrink with the signal.
+    job = job._replace(lam=scale * job.lam, anchor=job.anchor and scale * job.anchor)
     screen_content = is_screen_content(planes, job)
     effort = effort_for(effort_number, job.tune == VISUAL, screen_content)
     has_repeats = not screen_content and job.effort > 1 and repeats_itself(planes[0])
@@ -192,10 +203,10 @@ def encode(pixels: np.ndarray, job: EncodeJob) -> bytes:
         write_header(coder, header)
         nodes = earlier.nodes if earlier else None
         trees, nodes = code_trees(
-            coder, planes, header, effort, job.lam, nodes, weights, job.importance
+            coder, planes, header, effort, job.lam, nodes, weights, job.importance, sample_map.gain
         )
         write_filters(coder, choose_filters(planes, trees, effort_number))
         if not earlier and not job.draft:
             job.memo[f"{job.tune} {job.lam}"] = Decisions(header, nodes)
 
-    return write_stream(write, 2 * planes.size + 64)
+    return write_prefix(sample_map) + write_stream(write, 2 * planes.size + 64)

@@ -5,9 +5,11 @@ import numpy as np
 from fraczip.entropy.coder import new_reader, spending
 from fraczip.entropy.fields import code_fields
 from fraczip.methods.hybrid import contexts, inspection, stream
+from fraczip.methods.hybrid.samples import prefix_bytes
 from fraczip.methods.hybrid.state import CELL, DIRECTIONS, HEIGHT, MODE, WIDTH
 from fraczip.methods.hybrid.tools import mask_of
 from fraczip.methods.interface import DecodeJob, Explanation
+from fraczip.methods.tile_kernels import as_array
 
 LEGEND = ("direction", "planar", "mean", "copy", "palette")
 PARTS = {
@@ -29,8 +31,10 @@ def explain(data: bytes, job: DecodeJob) -> Explanation:
     corners = (y - y % height) * job.width + x - x % width
     kinds = np.maximum(mode - DIRECTIONS + 1, 0).astype(np.uint8)
     spent = spending(luma.coder, PARTS)
+    if start := prefix_bytes(luma.header.tools, as_array(data)):
+        spent["curve and primaries"] = start
     if luma.header.step_map_scale:  # The maps have models of their own, numbered as the first part.
-        spent["step maps"] = _step_map_bytes(data, job)
+        spent["step maps"] = _step_map_bytes(data[start:], job)
         spent["partition"] -= spent["step maps"]
     return Explanation(spent, corners, kinds, LEGEND)
 

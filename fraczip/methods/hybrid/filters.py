@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fraczip.dsp.colour import PEAK, fill_pixels
+from fraczip.dsp.colour import PEAK
 from fraczip.dsp.wiener import WienerFilter, filter_rows, padded_shape
-from fraczip.dsp.xyb import fill_pixels as fill_pixels_from_xyb
 from fraczip.methods.hybrid.deblocking import deblock
 from fraczip.methods.hybrid.non_local_means import non_local_means
+from fraczip.methods.hybrid.samples import fill_samples
 from fraczip.methods.hybrid.state import (
     CELL,
     FILTER_MARGIN,
@@ -26,7 +26,7 @@ from fraczip.methods.hybrid.state import (
     step_of,
 )
 from fraczip.methods.hybrid.tables import AVERAGED, DEBLOCKED, DECODED, Tables
-from fraczip.methods.hybrid.tools import LIGHT_FILTER, PERCEPTUAL_QUANTISATION, XYB
+from fraczip.methods.hybrid.tools import LIGHT_FILTER, PERCEPTUAL_QUANTISATION
 from fraczip.methods.tile_kernels import TileJob
 from fraczip.native import kernel
 from fraczip.native.arena import Arena, copy_into, pin, view, zeros
@@ -132,7 +132,4 @@ def finish_band(
     for plane in range(job.colours):
         setup = pin(arena, wiener_filter(band, tables, planes, plane))
         filter_rows(arena, setup, 0, band.filtered[plane])
-    if job.tools & XYB and job.colours > 1:
-        fill_pixels_from_xyb(arena, band.filtered, tables.srgb, pixels)
-    else:
-        fill_pixels(band.filtered, pixels)
+    fill_samples(arena, job, tables.srgb, data, band.filtered, pixels)

@@ -6,6 +6,7 @@ from fraczip.dsp.planes import repeat_edges
 from fraczip.methods.hybrid.decode import DECODER, TileState, take_state
 from fraczip.methods.hybrid.filters import MARGIN, Band, hand_over, take_band
 from fraczip.methods.hybrid.state import CodingTree
+from fraczip.methods.hybrid.tools import CURVE, PRIMARIES
 from fraczip.methods.interface import DecodeJob
 from fraczip.methods.tile_kernels import TileJob, as_array
 
@@ -28,6 +29,7 @@ def guided(trees: list[CodingTree], settings: list[int], height: int, width: int
 def filtered(planes: np.ndarray, tools: int) -> Band:
     """Filter such planes as one band."""
     height, width = (side - 2 * MARGIN for side in planes.shape[1:])
+    tools &= ~(CURVE | PRIMARIES)  # They act after the filters, and would need the stream.
     job = TileJob(height, width, 1 if len(planes) == DECODER.plane_counts[0] else 3, 8, tools)
     pixels = np.empty((height, width, job.colours), np.uint8)
     arena = DECODER.finish_rows(DECODER.arguments(job, b"", planes), 0, pixels, keep=True)

@@ -14,7 +14,7 @@ export async function decodeAlpha(stream, { alphaCoding, method, depth }, { widt
   const cursor = new Cursor(stream, 0, DAMAGED_BODY);
   const [form] = alphaCoding === MASK ? [AS_MASK] : cursor.take(1);
   if (form === AS_MASK) return (await decoder("alpha")).decodeAlone(cursor.rest(), job);
-  if (form === AS_PICTURE && method.deep) {
+  if (form === AS_PICTURE && (method.deep || depth > 8)) {
     return (await decoder("predictive")).decodeAlone(cursor.rest(), job);
   }
   if (form !== AS_LOSSY || alphaCoding !== LOSSY) throw new FormatError(DAMAGED_BODY);

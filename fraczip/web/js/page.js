@@ -21,10 +21,9 @@ export function readPage(item, metadata) {
   const method = readMethod(cursor);
   const [sampleType, layout] = cursor.split(16);
   const [depth, alphaCoding] = [DEPTHS[sampleType], layout >> 2];
-  if (!method.depths.includes(depth)) {
-    throw unsupported(`the file has the sample type ${sampleType}`);
-  }
-  if (alphaCoding > LOSSY || (alphaCoding === BY_TILE && !method.deep)) {
+  const unknownType = () => unsupported(`the file has the sample type ${sampleType}`);
+  if (!depth) throw unknownType();
+  if (alphaCoding > LOSSY || (alphaCoding === BY_TILE && !method.deep && depth === 8)) {
     throw unsupported(`the file has the coding ${alphaCoding} of alpha`);
   }
   const page = { method, depth, alphaCoding, ...readShape(cursor, (layout & 3) + 1) };
@@ -32,6 +31,8 @@ export function readPage(item, metadata) {
   if (page.tools >= 2 ** method.tools.length) {
     throw unsupported(`the file uses a tool of ${method.name}`);
   }
+  const hasDeepTool = method.deepTool !== null && (page.tools >> method.deepTool) & 1;
+  if (!method.depths.includes(depth) && !hasDeepTool) throw unknownType();
   page.params = readParameters(cursor, method);
   page.chunks = readMetadata(cursor, metadata);
 

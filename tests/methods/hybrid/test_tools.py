@@ -1,4 +1,7 @@
-"""hybrid's tools are independent: every combination decodes, and as the specification says."""
+"""hybrid's tools are independent: every combination decodes, and as the specification says.
+
+`test_samples.py` has the two that act after the filters.
+"""
 
 from itertools import combinations
 
@@ -13,12 +16,13 @@ from support.pictures import photo, sample
 from fraczip.dsp.distortion import psnr
 from fraczip.dsp.planes import with_margin
 from fraczip.methods.hybrid import METHOD, coder
+from fraczip.methods.hybrid.tools import FOR_THE_EYE
 from fraczip.methods.interface import PSNR, DecodeJob, EncodeJob
 
 COMBINATIONS = [
     frozenset(tools)
-    for count in range(len(METHOD.tools) + 1)
-    for tools in combinations(METHOD.tools, count)
+    for count in range(len(FOR_THE_EYE) + 1)
+    for tools in combinations(FOR_THE_EYE, count)
 ]
 every_combination = pytest.mark.parametrize(
     "tools", COMBINATIONS, ids=lambda t: "+".join(sorted(t))
@@ -63,7 +67,7 @@ def test_any_bytes_decode_under_a_combination(tools):
         assert decoded(random.bytes(600), shape, tools).shape == shape
 
 
-@pytest.mark.parametrize("tool", METHOD.tools)
+@pytest.mark.parametrize("tool", FOR_THE_EYE)
 def test_each_tool_matters_to_the_decoder(tool):
     pixels = pictures()[0]
     data = encoded(pixels, frozenset({tool}))

@@ -27,14 +27,15 @@ GAMUT = np.stack(np.meshgrid(*[np.arange(0, 256, 15, dtype=np.uint8)] * 3), -1).
 
 
 @kernel
-def fill_pixels(arena, planes, srgb, pixels):
-    fill_from_xyb(arena, planes, srgb, pixels)
+def fill_pixels(arena, planes, unmix, srgb, pixels):
+    fill_from_xyb(arena, planes, unmix, srgb, pixels)
 
 
 def from_xyb(planes):
     pixels = np.empty((*planes.shape[1:], 3), np.uint8)
     padded = np.pad(planes, ((0, 0), (0, 0), (0, -planes.shape[2] % xyb.LANES)))
-    with_arena(0, lambda arena: fill_pixels(arena, padded, xyb.srgb_table(), pixels))
+    unmix = xyb.UNMIX * 2.0**-22
+    with_arena(0, lambda arena: fill_pixels(arena, padded, unmix, xyb.srgb_table(), pixels))
     return pixels
 
 
