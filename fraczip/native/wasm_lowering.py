@@ -23,7 +23,7 @@ _plain_convert = Emitter.convert
 
 def install(known: tuple[KnownField, ...]) -> None:
     vectors.bitmask, vectors.dot_pairs = bitmask, dot_pairs
-    Emitter.convert = _convert  # type: ignore[method-assign]
+    Emitter.convert = _convert  # type: ignore[method-assign, assignment]
     for name in {field.name for field in known}:
         _fix_field(name, {field.struct: field.value for field in known if field.name == name})
 
