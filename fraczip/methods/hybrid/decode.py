@@ -1,4 +1,4 @@
-"""Decode a tile to its planes, one row of superblocks at each call."""
+"""Decode a tile to its planes, one row of superblocks for each tree at each call."""
 
 from typing import NamedTuple
 
@@ -62,20 +62,22 @@ def read_rows(
     handed over early where the encoder has no choice of them, and taken back if they differ."""
     luma, chroma, calls, settings = take_state(arena, job, tables, data)
     trees, number, end = (luma, chroma), calls[0], job.height
+    count = tree_count(luma)
     calls[0] += 1
     if number == 0:
-        for kind in range(tree_count(luma)):
+        for kind in range(count):
             start_tree(arena, trees[kind], tables)
         for kind in range(len(settings)):
             settings[kind] = VISUAL_SETTINGS[kind]
-    if number < row_count(luma):
-        kind, y = row_in_order(luma, number)
-        _read_row(trees[kind], y)
-        end = y + SUPERBLOCK
+    if number * count < row_count(luma):
+        for place in range(number * count, (number + 1) * count):
+            kind, y = row_in_order(luma, place)
+            _read_row(trees[kind], y)
+            end = y + SUPERBLOCK
         is_complete = trees[kind].stop == job.colours
         if not is_complete or end >= job.height or not has_visual_settings(luma.header):
             return rows
-    elif number == row_count(luma):
+    elif number * count == row_count(luma):
         read_filters(luma.coder, settings)
         for kind in range(len(settings)):
             if rows and settings[kind] != VISUAL_SETTINGS[kind]:
@@ -107,5 +109,6 @@ DECODER = TileDecoder(
     plane_counts=(3, 7),
     margin=MARGIN,
     decode_arena=(1 << 19, 3),
+    finish_needs_zeros=False,
     finish_arena=(1 << 18, 7),
 )

@@ -43,7 +43,7 @@ from fraczip.methods.hybrid.search.tuning import header_for
 from fraczip.methods.hybrid.search.workspace import new_search
 from fraczip.methods.hybrid.state import Block, TileHeader
 from fraczip.methods.interface import TUNINGS, VISUAL, DecodeJob
-from fraczip.native import kernel, threads
+from fraczip.native import kernel, spare_memory, threads
 from fraczip.tables import table
 
 BASIC = TileHeader(
@@ -89,7 +89,7 @@ def modes_used(data):
     lam=st.sampled_from([0.001, 1.0, 40.0, 900.0, 1e6]),
     flags=st.tuples(st.integers(0, 1), st.integers(0, 1)),
     tune=st.sampled_from(TUNINGS),
-    used=st.frozensets(st.sampled_from(tools.NAMES)),
+    used=st.frozensets(st.sampled_from(sorted(tools.BY_TUNING[VISUAL]))),  # None has a prefix.
 )
 def test_encoder_and_decoder_reach_the_same_pixels(
     picture, size, colours, effort, lam, flags, tune, used
@@ -320,3 +320,18 @@ def test_filtering_behind_the_decoder_gives_the_pixels_of_filtering_after_it(
     assert planes[3].any() == bool(settings[0])
     with threads.sharing(limit):
         assert np.array_equal(DECODER.decode_alone(data, job), DECODER.finish(planes, job))
+
+
+@pytest.mark.parametrize("tune", TUNINGS)
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_filters_need_no_cleared_arena(tune, channels, monkeypatch):
+    data = fraczip.encode(photo(37, 43, channels), tune=tune, effort=1, quality=30)
+    clean = fraczip.decode(data)
+
+    def dirty_block(size):
+        block = spare_memory.Block(size)
+        block.memory[:], block.dirty = noise(size), size
+        return block
+
+    monkeypatch.setattr(spare_memory, "_take", dirty_block)
+    assert np.array_equal(fraczip.decode(data), clean)
