@@ -3,7 +3,6 @@
 Stripes, tilings, dithers and gradients can be hundreds of times smaller exact than transformed.
 """
 
-import math
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
@@ -12,7 +11,6 @@ import numpy as np
 from fraczip.codec.novelty import may_be_exact_in
 
 QUALITY_ALLOWANCE = 1.1  # At a quality, being exact is worth a file so many times as large.
-ESTIMATE_SLACK = 1.3  # On dithers the quick estimate is too high by about this factor.
 # A wallpaper of smooth curves passes the estimate and then loses. So a picture of many windows of
 # this side first tries one, which may take twice its share of the bytes.
 WINDOW, MANY_WINDOWS, WINDOW_SLACK = 1024, 4, 2
@@ -32,7 +30,7 @@ def within(
     """Return the exact file if it has at most `size` bytes. `encode` makes one, with metadata."""
     room, (height, width) = size - metadata_bytes, pixels.shape[:2]
     low_bytes = pixels.astype(np.uint8, copy=False)  # They repeat wherever deep samples do.
-    if room <= 0 or not may_be_exact_in(low_bytes, math.ceil(ESTIMATE_SLACK * room)):
+    if room <= 0 or not may_be_exact_in(low_bytes, room):
         return None
     top, left = (max(side - WINDOW, 0) // 2 for side in (height, width))
     window = pixels[top : top + WINDOW, left : left + WINDOW]
