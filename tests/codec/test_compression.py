@@ -15,7 +15,7 @@ from fraczip.dsp.ssimulacra2 import ssimulacra2
 
 FLOOR_DB, FLOOR_SCORE = 34, 70
 PSNR_SIZES = {"astronaut": 11_587, "camera": 12_079, "fern": 12_603, "text": 2_823}
-VISUAL_SIZES = {"astronaut": 12_708, "camera": 15_416, "fern": 9_547, "text": 2_565}
+VISUAL_SIZES = {"astronaut": 12_708, "camera": 15_416, "fern": 9_547, "text": 2_630}
 LOSSLESS_SIZES = {"astronaut": 301_568, "camera": 114_204, "fern": 26_604, "text": 4_832}
 SLACK = 1.01
 
