@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 BEST_PACKING = 0.6  # Few JPEGs pack under this share, so a smaller lossy file is not compared.
 # A JPEG with fewer bytes, or with this share of pixels equal to the next, is tried as pixels too.
 TINY_JPEG, FLAT_JPEG = 3000, 0.9
+MOST_ALIKE = 3  # So many notices may follow one that differs only in its figures.
 
 
 class Encoding(NamedTuple):
@@ -229,7 +231,20 @@ def encode_pages(
     for piece in container.serialise(pages()):
         target.write(piece)
         size += len(piece)
-    return Converted(totals.record(size, encoding.options.target), tuple(totals.notices))
+    return Converted(totals.record(size, encoding.options.target), _condensed(totals.notices))
+
+
+def _condensed(notices: Iterable[str]) -> tuple[str, ...]:
+    """Of the pages' notices that differ only in their figures, keep one, and count the rest."""
+    alike: dict[str, list[str]] = {}
+    for notice in notices:
+        alike.setdefault(re.sub(r"-?\d[\d.,e+]*", "", notice), []).append(notice)
+    kept = []
+    for first, *others in alike.values():
+        kept += [first, *others]
+        if len(others) > MOST_ALIKE:
+            kept[-len(others) :] = [f"likewise on {len(others):,} more pages, with other figures"]
+    return tuple(kept)
 
 
 def _prepared(picture: Picture, encoding: Encoding, budget: limits.PixelBudget) -> Picture:

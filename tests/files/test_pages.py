@@ -127,6 +127,12 @@ def test_salvage_leaves_out_a_damaged_page(stack):
     assert are_equal(pages_of("b.tif"), PAGES[::2])
 
 
+def test_notices_that_differ_only_in_their_figures_are_counted():
+    tifffile.imwrite("a.tif", np.stack([photo(16, 16).astype(np.uint16) * n for n in range(1, 9)]))
+    notices = fraczip.encode_file("a.tif", "a.fzip", effort=1)["notices"]
+    assert len(notices) < 6 and any("likewise on 7 more pages" in notice for notice in notices)
+
+
 def test_info_describes_any_page(stack):
     [record] = succeed("info", "a.fzip", "--page", 1, "--verify", "--json").records()
     assert (record["pages"], record["bit_depth"], record["width"]) == (3, 16, 30)
