@@ -1,7 +1,7 @@
 """A .fzip file: pages, metadata and payloads, as docs/spec/container.md specifies.
 
-Every format version is read, and the newest is written. Nothing in this folder but `alpha` imports
-NumPy, so that `fraczip info` starts quickly.
+Every format version is read, and the newest is written. It imports no NumPy,
+nor do the modules that it reads headers with, so that `fraczip info` starts quickly.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,8 +10,6 @@ from typing import BinaryIO, NamedTuple
 from fraczip.errors import FormatError, FraczipError
 from fraczip.format import items, limits, page_item, single_page
 from fraczip.format.items import Item, NewItem
-from fraczip.format.limits import MAX_PIXELS, check_pixels
-from fraczip.format.metadata import Chunk
 from fraczip.format.page import Page
 from fraczip.format.source import (
     BAD_CHECKSUM,
@@ -25,8 +23,6 @@ from fraczip.format.source import (
     checked_bytes,
     varints,
 )
-
-__all__ = ["MAX_PIXELS", "Chunk", "check_pixels"]
 
 MAGIC = b"FZIP"
 VERSION = 3

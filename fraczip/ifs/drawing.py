@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from fraczip.errors import FraczipError
-from fraczip.format.container import check_pixels
+from fraczip.format.limits import check_pixels
 from fraczip.ifs import attractor, code_tree, geometry, machine
 from fraczip.ifs.page import page_for, to_pixels
 from fraczip.ifs.systems import DEFAULT_V, Family

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fraczip.errors import FraczipError
-from fraczip.format.container import check_pixels
+from fraczip.format.limits import check_pixels
 from fraczip.images.fit import fit_picture
 from fraczip.images.formats import Format, module_of
 from fraczip.images.formats.interface import Output, named_errors

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from fraczip.errors import FraczipError
-from fraczip.format.container import MAGIC, MAX_PIXELS
+from fraczip.format.container import MAGIC
+from fraczip.format.limits import MAX_PIXELS
 from fraczip.images import keeping, own_samples, spool
 from fraczip.images.formats import HEAD_BYTES, READABLE, identify, is_camera_raw, module_of
 from fraczip.images.formats.interface import Reader

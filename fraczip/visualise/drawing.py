@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from fraczip.codec.anatomy import LEFT_EDGE, TOP_EDGE, Anatomy
 from fraczip.errors import FraczipError
-from fraczip.format.container import check_pixels
+from fraczip.format.limits import check_pixels
 from fraczip.images.picture import colour_channels, flatten, strips
 
 # Okabe and Ito's colours, which people with any common colour blindness tell apart.

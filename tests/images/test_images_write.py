@@ -10,8 +10,7 @@ from PIL import ExifTags, Image
 from support.cli import ROOT, file_bytes, linear_grey_profile, photo, read, swapped_profile
 
 from fraczip.errors import FormatError, FraczipError
-from fraczip.format.container import Chunk
-from fraczip.format.metadata import MAX_BYTES, Metadata, from_chunks, to_chunks
+from fraczip.format.metadata import MAX_BYTES, Chunk, Metadata, from_chunks, to_chunks
 from fraczip.images.formats import WRITABLE
 from fraczip.images.picture import Picture, flatten, grey_to_rgb, has_alpha
 from fraczip.images.srgb import to_srgb

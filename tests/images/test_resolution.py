@@ -9,8 +9,7 @@ from support.cli import file_bytes, photo, read, save, succeed
 from support.image_files import tiff, written
 
 from fraczip.errors import FormatError
-from fraczip.format.container import Chunk
-from fraczip.format.metadata import Metadata, Resolution, from_chunks, to_chunks
+from fraczip.format.metadata import Chunk, Metadata, Resolution, from_chunks, to_chunks
 from fraczip.images.notices import Loss
 from fraczip.images.picture import Picture
 

@@ -15,7 +15,7 @@ import numpy as np
 from PIL import Image
 from PIL.JpegImagePlugin import JpegImageFile
 
-from fraczip.format.container import check_pixels
+from fraczip.format.limits import check_pixels
 from fraczip.format.metadata import Block, Metadata, Resolution
 from fraczip.images import keeping, modes, resolution
 from fraczip.images.formats import jpeg_segments, through_pillow

@@ -10,7 +10,7 @@ import imagecodecs
 import numpy as np
 from PIL import ImageFile
 
-from fraczip.format.container import check_pixels
+from fraczip.format.limits import check_pixels
 from fraczip.format.metadata import Block, Metadata, Resolution
 from fraczip.images import resolution
 from fraczip.images.depth import Samples, depth_notice, original_samples, to_picture

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from fraczip.format.container import check_pixels
+from fraczip.format.limits import check_pixels
 from fraczip.format.metadata import Metadata
 from fraczip.images.depth import Samples, original_samples, rescale, to_picture
 from fraczip.images.formats.interface import (

@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 import imagecodecs
 
-from fraczip.format.container import check_pixels
+from fraczip.format.limits import check_pixels
 from fraczip.images.formats.interface import (
     Reader,
     SinglePage,

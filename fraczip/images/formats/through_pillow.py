@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, ImageFile
 
 from fraczip.errors import FraczipError
-from fraczip.format.container import MAX_PIXELS, check_pixels
+from fraczip.format.limits import MAX_PIXELS, check_pixels
 from fraczip.format.metadata import Metadata
 from fraczip.images import codec_process, exif, modes
 from fraczip.images.depth import Samples, to_picture

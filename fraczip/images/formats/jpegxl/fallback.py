@@ -5,7 +5,7 @@ They pass on no colour description, and write no metadata.
 
 import numpy as np
 
-from fraczip.format.container import check_pixels
+from fraczip.format.limits import check_pixels
 from fraczip.format.metadata import Metadata
 from fraczip.images.depth import Samples, to_picture
 from fraczip.images.formats import Format

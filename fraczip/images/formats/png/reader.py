@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from fraczip.format.container import check_pixels
+from fraczip.format.limits import check_pixels
 from fraczip.format.metadata import MAX_BYTES
 from fraczip.images.depth import Samples, to_picture
 from fraczip.images.formats.interface import Reader

@@ -9,8 +9,8 @@ import tifffile
 from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from fraczip.format.container import check_pixels
 from fraczip.format.layering import MAX_BANDS, SAMPLE_TYPES
+from fraczip.format.limits import check_pixels
 from fraczip.format.metadata import Bands, Metadata
 from fraczip.images import xmp
 from fraczip.images.depth import Samples, depth_notice, to_picture
