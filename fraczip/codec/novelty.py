@@ -13,14 +13,15 @@ from fraczip.native.simd import as_int, bit_length
 
 NEIGHBOUR_BITS = 1
 MAX_NOVEL_BITS = 10  # Larger residuals come from few colours, or else the budget ends anyway.
-MIN_SLOT_BITS, MAX_SLOT_BITS = 10, 22
+GRACE_BYTES = 200  # Each new colour of a pattern is novel a few times, beside other neighbours.
+MIN_SLOT_BITS, MAX_SLOT_BITS = 14, 22
 MULTIPLIER = 0x1E3779B97F4A7C15  # It is odd, with its bits well mixed.
 
 
 def may_be_exact_in(pixels: np.ndarray, size: int) -> bool:
     """Return whether uint8 pixels may fit in so many bytes. The count stops when they are spent,
     which on a photograph is after a small part of it."""
-    left = 8 * size
+    left = 8 * (size + GRACE_BYTES)
     slot_bits = min(max((left // 4).bit_length(), MIN_SLOT_BITS), MAX_SLOT_BITS)
     successors, above = np.zeros(1 << slot_bits, np.uint32), np.zeros(pixels.shape[1], np.int64)
     for rows in strips(*pixels.shape[:2]):
