@@ -41,8 +41,9 @@ def choose(
     def enter(method: str, target: Target) -> None:
         entrant = make_options(method, options.effort, tune=tuning_for(method, options.tune))
         entrant = entrant._replace(tile_side=options.tile_side, lossy_alpha=options.lossy_alpha)
+        is_default = method == DEFAULT_METHOD  # So its file may be an exact one.
         try:
-            files[method] = encode(entrant._replace(target=target))
+            files[method] = encode(entrant._replace(target=target, is_default=is_default))
         except TargetError as error:
             failures.append(error)
 

@@ -65,7 +65,8 @@ def encode(
             entrant = encode(pixels, candidate, chunks, progress=progress)
             return rate_control.Attempt(entrant.data, entrant.psnr, entrant.ssimulacra2)
 
-        method, winner = best.choose(pixels, options, attempt_with, space_in(chunks or {}))
+        winner = best.choose(pixels, options, attempt_with, space_in(chunks or {}))[1]
+        method = container.File(winner.data).page().method.name
         return Encoded(winner.data, winner.psnr, method, winner.ssimulacra2)
     lossy = partial(_lossy, pixels, options, chunks or {}, progress, measure)
     if not options.is_default:

@@ -9,6 +9,7 @@ import fraczip
 from fraczip.codec import best
 from fraczip.codec.options import Target, make_options, tuning_for
 from fraczip.codec.rate_control import Attempt
+from fraczip.dsp.light import SRGB
 from fraczip.errors import TargetError, UsageError
 
 TEXT = sample("text")[84:148, 28:124]
@@ -17,7 +18,7 @@ TEXT = sample("text")[84:148, 28:124]
 def standing(pixels, target, **options):
     data = fraczip.encode(pixels, **{target.kind: target.value}, **options)
     tune = make_options(**{target.kind: target.value}).tune
-    fidelity = getattr(best.measured(pixels, data), best.measure_for(target, tune))
+    fidelity = getattr(best.measured(pixels, data, SRGB), best.measure_for(target, tune))
     return best.rank(target, len(data), fidelity), len(data)
 
 
@@ -30,6 +31,12 @@ def test_best_is_never_worse_than_the_default(pixels, target):
     )
     assert ours <= default
     assert size <= (target.value if target.kind == "size" else default_size)
+
+
+def test_best_takes_the_exact_file_where_the_default_does():
+    y, x = np.indices((64, 64))
+    sawtooth = np.dstack([9 * x, 5 * y, 3 * x + 7 * y]).astype(np.uint8)
+    assert len(fraczip.encode(sawtooth, method="best")) <= len(fraczip.encode(sawtooth))
 
 
 def test_best_is_exact_where_the_default_cannot_reach_the_psnr():
@@ -71,7 +78,7 @@ def test_under_a_quality_the_others_get_the_size_of_the_defaults_file():
         is_default = len(asked) == 1
         return Attempt(bytes(1000), 60, 99) if is_default else Attempt(bytes(900), math.inf, 100)
 
-    assert best.choose(TEXT[..., None], make_options("best"), encode)[0] == "vvar"
+    assert best.choose(TEXT[..., None], make_options("best"), encode, SRGB)[0] == "vvar"
     assert asked == {"hybrid": ("quality", 75), "vvar": ("size", 1000)}
 
 
@@ -83,7 +90,7 @@ def test_best_judges_by_the_tuning_in_force(tune, winner):
         return Attempt(bytes(1000), *figures)
 
     options = make_options("best", size=1000)._replace(tune=tune)
-    assert best.choose(TEXT[..., None], options, encode)[0] == winner
+    assert best.choose(TEXT[..., None], options, encode, SRGB)[0] == winner
 
 
 def test_a_size_that_none_meets_names_the_nearest():
@@ -91,7 +98,7 @@ def test_a_size_that_none_meets_names_the_nearest():
         raise TargetError(options.method, 4 if options.method == "hv" else 25)
 
     with pytest.raises(TargetError, match="hv"):
-        best.choose(TEXT[..., None], make_options("best", size=5), encode)
+        best.choose(TEXT[..., None], make_options("best", size=5), encode, SRGB)
     with pytest.raises(TargetError) as miss:
         fraczip.encode(TEXT, size=5)
     assert f"has {5 + miss.value.shortfall} bytes" in str(miss.value)
