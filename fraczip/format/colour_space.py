@@ -30,6 +30,7 @@ _BRADFORD = np.array(
 )
 _SAME_PRIMARIES = 0.005  # A matrix this near the identity is only sRGB's, rounded.
 _MAX_FACTOR = 100  # A matrix with a larger entry spans no gamut, and viewers ignore it.
+_MAX_GAMMA = 10  # A gamma beyond this, or under its inverse, would leave nothing of the picture.
 _PROBED_GREYS = 772  # So many sample a profile's curve, at whole 16-bit values.
 
 
@@ -68,7 +69,7 @@ def _from_codes(cicp: bytes) -> ColourSpace:
 def _from_numbers(gamma: bytes, chromaticities: bytes) -> ColourSpace:
     exponent = int.from_bytes(gamma) / 1e5
     # Writers say 1/2.2 when they mean sRGB, and viewers take it so.
-    is_srgb = exponent == 0 or abs(exponent * 2.2 - 1) < 0.02
+    is_srgb = not 1 / _MAX_GAMMA <= exponent <= _MAX_GAMMA or abs(exponent * 2.2 - 1) < 0.02
     points = tuple(n / 1e5 for (n,) in struct.iter_unpack(">I", chromaticities))
     return _space(srgb_light if is_srgb else _power(1 / exponent), _matrix_to_srgb(points))
 

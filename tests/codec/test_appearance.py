@@ -188,3 +188,8 @@ def test_linear_light_with_only_a_gamma_keeps_its_curve_where_the_method_can(tmp
     fraczip.encode_file(source, packed, method="predictive", quality=100)
     [(back, metadata)] = fraczip.read_pages(packed)
     assert np.array_equal(back, SHOWN[:48, :48]) and "gamma" not in metadata
+
+
+@pytest.mark.parametrize("gamma", [0, 1, 2**32 - 1])
+def test_an_absurd_gamma_counts_as_srgb(gamma):
+    assert space_of(Metadata(gamma=gamma.to_bytes(4))) is space_of(Metadata())
