@@ -126,7 +126,7 @@ def _filter_horizontal_edges(
         load(strengths, (y, left), LANES),
     )
     steps = select(is_edge, steps, 0)
-    above = load(shapes, (y - 1, left), LANES) >> 4
+    above = load(shapes, (y - CELL, left), LANES) >> 4
     _spread(planes, plane, y - 1, -1, left, steps, _log_lengths(above, reaches))
     _spread(planes, plane, y, 1, left, steps, _log_lengths(below, reaches))
 

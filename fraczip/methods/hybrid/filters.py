@@ -2,7 +2,7 @@
 
 They run over the assembled image, so the edges between tiles are like any other. A tile hands over
 its colour planes, then two guides for luma and two for chroma: the filters' strength, and the shape
-of the block at each pixel.
+of the block at each pixel. The guides are drawn and read only in the first row of each cell.
 """
 
 from typing import NamedTuple
@@ -85,9 +85,9 @@ def _draw_guides(
             shape = (log2(cell[HEIGHT]) << 4) | log2(cell[WIDTH])
             store(strengths, (y, MARGIN + left), splat(min((step * strength) >> 8, PEAK), CELL))
             store(shapes, (y, MARGIN + left), splat(shape, CELL))
-        for below in range(y + 1, MARGIN + min(top + CELL, end)):
-            copy_into(strengths[below], strengths[y])
-            copy_into(shapes[below], shapes[y])
+    last, drawn = MARGIN + end - 1, MARGIN + ((end - 1) & -CELL)
+    copy_into(strengths[last], strengths[drawn])  # The margin below may repeat this row.
+    copy_into(shapes[last], shapes[drawn])
 
 
 def take_band(arena: Arena, job: TileJob, top: int, rows: int) -> Band:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fraczip.methods.hybrid.state import FILTER_MARGIN
+from fraczip.methods.hybrid.state import CELL, FILTER_MARGIN
 from fraczip.native import inline
 from fraczip.native.arena import Arena, zeros
 from fraczip.native.simd import Vector, cast, load, maximum, minimum, splat, store
@@ -43,7 +43,7 @@ def _average_band(
                 for row in range(rows):
                     y = top + row
                     below = _row_distance(plane, y + 1, x, down, right)
-                    bound = minimum(load(strengths, (y, x), LANES), MAX_STRENGTH) * 4
+                    bound = minimum(load(strengths, (y & -CELL, x), LANES), MAX_STRENGTH) * 4
                     weights = cast(maximum(bound - (above + middle + below), 0), np.int32)
                     there = cast(load(plane, (y + down, x + right), LANES), np.int32)
                     store(sums, (0, row, 0), load(sums, (0, row, 0), LANES) + weights * there)

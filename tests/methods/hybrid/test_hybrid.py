@@ -317,7 +317,7 @@ def test_filtering_behind_the_decoder_gives_the_pixels_of_filtering_after_it(
     page = container.read(fraczip.encode(photo(330, 24, 3), effort=1, quality=30))
     (data,), job = page.streams, page.decode_job(Tile(0, 0, 330, 24))
     planes = with_margin(DECODER.decode_tile(data, job), filters.MARGIN)
-    assert planes[3].any() == bool(settings[0])
+    assert planes[3, :: state.CELL].any() == bool(settings[0])
     with threads.sharing(limit):
         assert np.array_equal(DECODER.decode_alone(data, job), DECODER.finish(planes, job))
 
