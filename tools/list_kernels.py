@@ -163,6 +163,11 @@ class Survey:
         for picture in pictures:
             self.run(f"encode {picture} --lossless -o a.fzip", LOSSLESS)
             self.run("decode a.fzip -o a.png", LOSSLESS)
+            self.run(f"encode {picture} -o a.fzip", LOSSLESS)  # The default may be exact.
+        page = np.array(Image.open(ROOT / "samples" / "text.png")) > 128  # Its marks repeat.
+        Image.fromarray(page).save("page.png")
+        for line in ("encode page.png -o a.fzip", "info a.fzip --draw a.png"):
+            self.run(line, "bilevel")
         for line in OTHER_COMMANDS:
             if self.run(line) is None:
                 raise RuntimeError(f"fraczip {line} failed")
