@@ -86,6 +86,7 @@ async function restoreSegment({ kind, fields, parts }, most, wishes, load) {
   if (kind === STORED) piece = { bytes: joined(stored) };
   else if (kind === DEFLATED) piece = { bytes: await inflated(stored, length) };
   else if (kind === JPEG) piece = await restoreJpeg(parts, length, wishes, load);
+  else if (kind === SAMPLES) throw unsupported("the archive holds a bitmap of an unusual kind");
   else throw unsupported(`the archive has a segment of the kind ${kind}`);
   if (piece.bytes?.length !== length) throw new FormatError(DAMAGED_BODY);
   return piece;
