@@ -28,6 +28,7 @@ WITHOUT_THE_CODEC = """
 import atexit, re, sys
 import numpy as np
 from fraczip.codec import decoder, encoder
+from fraczip.files import decoding
 from fraczip.format import container
 from fraczip.format.page import Page
 from fraczip.methods import METHODS
@@ -37,6 +38,7 @@ def report(key):
     print(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 file = container.write(Page(METHODS["hybrid"], {}, 1, 1, 1, 64, {}, [b""]))
 encoder.encode = lambda *given, **options: report("VmRSS") or encoder.Encoded(file, 0, "")
+decoding.SMALL_PAGE = 0
 decoder.decoded_shape = lambda *given: (side, side, 3)
 decoder.decode_bands = lambda *given: (np.full((8, side, 3), 7, np.uint8) for _ in range(side // 8))
 atexit.register(report, "VmHWM")
