@@ -129,12 +129,18 @@ def choose_filters(planes: np.ndarray, trees: list[CodingTree], effort: int) -> 
     return errors.argmin(axis=0).tolist()
 
 
+def content_of(planes: np.ndarray, job: EncodeJob) -> Content:
+    if "content" not in job.memo:
+        job.memo["content"] = classify_content(planes)
+    return job.memo["content"]
+
+
 def is_screen_content(planes: np.ndarray, job: EncodeJob) -> bool:
     """Whether to use palettes and block copy. They can halve a screenshot's file and cost a
     photograph some 7%, so where the pixels leave doubt, both ways are tried at effort 1."""
     if "screen_content" not in job.memo:
-        verdict = classify_content(planes)
-        if verdict is Content.MIXED and job.effort > 1:
+        verdict = content_of(planes, job)
+        if verdict in (Content.MIXED, Content.SCAN) and job.effort > 1:
             screen_content = _screen_content_wins(planes, job)
         else:
             screen_content = verdict is Content.SCREEN
@@ -189,13 +195,17 @@ def encode(pixels: np.ndarray, job: EncodeJob) -> bytes:
     effort = effort_for(effort_number, job.tune == VISUAL, screen_content)
     has_repeats = not screen_content and job.effort > 1 and repeats_itself(planes[0])
     effort = effort._replace(always_block_copy=1) if has_repeats else effort
+    is_scan = content_of(planes, job) is Content.SCAN and not repeats_itself(planes[0])
+    effort = effort._replace(strict_copies=int(is_scan))
     earlier = job.memo.get(f"{job.tune} {job.anchor}")
     header = header_for(job.lam, effort, screen_content, tools)
     header = earlier.header if earlier else header
 
+    # In a scan, weights would keep the copied characters sharp and smear the others.
+    counts_copies = (header.screen_content or has_repeats) and not is_scan
     weights = (
         cell_weights(planes, job)
-        if (header.screen_content or has_repeats) and job.effort >= PROPAGATION_EFFORT
+        if counts_copies and job.effort >= PROPAGATION_EFFORT
         else EQUAL_WEIGHTS
     )
 

@@ -26,7 +26,7 @@ FAINT_STEP = 8 * UNIT  # Two neighbours that differ by more, in any plane, are a
 # Cameras make no edge in a block with so many equal neighbours, of 112 pairs, or so few colours.
 SYNTHETIC_RUNS, FEW_COLOURS = 45, 6
 
-# These shares were set by trial. MIXED costs only two quick encodes, so its thresholds are low.
+# These shares were set by trial. Doubt costs only two quick encodes, so its thresholds are low.
 SURELY_SYNTHETIC = 0.5  # With more of its edges synthetic, a tile is screen content.
 # Photographs have a few such edges, by clipping.
 PERHAPS_SYNTHETIC, PERHAPS_FAINT_SYNTHETIC = 0.05, 0.07
@@ -42,7 +42,8 @@ FLATS, SHARPS, SYNTHETIC_SHARPS, FAINTS, SYNTHETIC_FAINTS, DITHERS, COUNTS = ran
 
 class Content(enum.Enum):
     PHOTOGRAPH = enum.auto()
-    MIXED = enum.auto()  # It may be a cut-out, a scan, or a screenshot that has been a JPEG.
+    MIXED = enum.auto()  # Some edges are synthetic, as in a screenshot that has been a JPEG.
+    SCAN = enum.auto()  # Natural edges on a plain ground: a page, or perhaps a cut-out.
     SCREEN = enum.auto()
 
 
@@ -60,9 +61,9 @@ def classify_content(planes: np.ndarray) -> Content:
     has_flat_ground = counts[SHARPS] and counts[FLATS] > FLAT_SHARE * blocks
     is_partly_synthetic = synthetic > PERHAPS_SYNTHETIC or faint_synthetic > PERHAPS_FAINT_SYNTHETIC
     is_two_toned = tones.max() > PAPER_SHARE * tones.sum()  # One paper and one ink.
-    if is_partly_synthetic or has_flat_ground or is_two_toned:
+    if is_partly_synthetic:
         return Content.MIXED
-    return Content.PHOTOGRAPH
+    return Content.SCAN if has_flat_ground or is_two_toned else Content.PHOTOGRAPH
 
 
 @kernel

@@ -36,6 +36,7 @@ class Effort(NamedTuple):
     one_binary_split: int = 0  # Whether only the likelier of the two binary splits is tried.
     # A block is not tried whole if its two neighbours' sides add up to under this part of its own.
     fine_neighbours: float = 0.0
+    strict_copies: int = 0  # Whether no residual may mend a wrong stroke; see `forgery.py`.
     tools: int = EVERY_TOOL  # Only `tools/bench/hybrid_parts.py` takes any away.
 
 

@@ -3,6 +3,9 @@
 Squared error cannot tell: a 6 is nearer to a sharp 8 than to a blurred 6. So the block is compared
 with the *source* at the place it is copied from. Where the two differ by a stroke, and not only by
 noise, the residual must bring the block at least halfway back.
+
+In a scan such a copy is refused whatever its residual. A half-mended character is copied on as if
+it were right, and the residual can vanish when the modes are reused at another λ.
 """
 
 from fraczip.dsp.colour import UNIT
@@ -30,7 +33,9 @@ def forges(search: ModeSearch, block: Block) -> bool:
             difference = true - source[y + down, x + right] - source[below + down, x + right]
             miss = true - tree.planes[0, y, x] - tree.planes[0, below, x]
             stroke, left_over = difference + last_difference, miss + last_miss
-            if 2 * left_over * stroke > stroke * stroke:
+            if search.effort.strict_copies and below > y:
+                worst = max(worst, abs(stroke))
+            elif 2 * left_over * stroke > stroke * stroke:
                 worst = max(worst, min(abs(stroke), abs(left_over)))
             last_difference, last_miss = difference, miss
     return worst > 4 * max(STROKE_SHARE * (lightest - darkest), FAINTEST_STROKE)
