@@ -5,32 +5,38 @@ import math
 import numpy as np
 
 from fraczip.errors import FraczipError
+from fraczip.format.metadata import Metadata
 from fraczip.images.depth import rescale
-from fraczip.images.picture import from_strips, has_alpha, is_picture, strips
+from fraczip.images.own_samples import bands_of
+from fraczip.images.picture import from_strips, is_picture, strips
 
 
-def rounded(samples: np.ndarray, max_error: int, max_value: int, has_bands: bool) -> np.ndarray:
+def rounded(samples: np.ndarray, max_error: int, metadata: Metadata) -> np.ndarray:
     """Return samples that differ by at most `max_error`, in steps of twice that and one.
 
-    Unless `max_value` is 0, the samples were stretched from 0 to that, and the error counts in
-    those units. Alpha stays exact; with `has_bands`, the last channel is not alpha.
+    If there is a `max_value`, the samples were stretched from 0 to that, and the error counts in
+    those units. Alpha stays exact, and no sample moves to or from the value that means no data.
     """
     if samples.dtype.kind == "f":
         raise FraczipError("`max_error` takes whole numbers, and its samples are floating-point")
-    full = np.iinfo(samples.dtype).max
+    full, max_value = np.iinfo(samples.dtype).max, metadata.max_value
     own = rescale(samples, full, max_value) if max_value else samples
     low, high = int(own.min()), int(own.max())
     error = min(max_error, high - low)
     step = 2 * error + 1
+    no_data = float(metadata.no_data or math.nan)
 
     def round_strip(rows: slice) -> np.ndarray:
         """The lowest value stays as it is, since it is often a background, or means no data."""
         nearest = (own[rows].astype(np.int64) - low + error) // step * step + low
-        return np.minimum(nearest, high).astype(own.dtype)
+        nearest = np.minimum(nearest, high).astype(own.dtype)
+        return np.where((own[rows] == no_data) | (nearest == no_data), own[rows], nearest)
 
     result = from_strips(own.shape, round_strip)
-    if is_picture(samples) and has_alpha(samples) and not has_bands:
-        result[..., -1] = own[..., -1]
+    if is_picture(samples) or metadata.bands:
+        bands = bands_of(samples, metadata)
+        alphas = [index for index, meaning in enumerate(bands.extras, bands.colours) if meaning]
+        result[..., alphas] = own[..., alphas]
     for rows in strips(*own.shape[:2]):
         if np.abs(result[rows].astype(np.int64) - own[rows]).max() > max_error:
             raise FraczipError("a sample moved by over `max_error`, which is a fault in fraczip")

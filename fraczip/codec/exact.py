@@ -16,7 +16,7 @@ from fraczip.format.layering import Palette
 from fraczip.format.metadata import Chunk, from_chunks
 from fraczip.format.page import Page
 
-_SAMPLE_CHUNKS = Chunk.PALETTE, Chunk.MAX_VALUE, Chunk.BANDS
+_SAMPLE_CHUNKS = Chunk.PALETTE, Chunk.MAX_VALUE, Chunk.BANDS, Chunk.NO_DATA
 
 
 def encode(
@@ -42,7 +42,7 @@ def encode(
     bound = int(options.target.value) if options.target.kind == "max_error" else 0
     if not bound or palette:  # An index that moves is another colour altogether.
         return *file_of(samples), math.inf
-    rounded = error_bound.rounded(samples, bound, metadata.max_value, bool(metadata.bands))
+    rounded = error_bound.rounded(samples, bound, metadata)
     files = [(*file_of(rounded), error_bound.psnr(samples, rounded))]
     if content.is_drawn(samples):  # A mask or a drawing may gain nothing by the error.
         files.insert(0, (*file_of(samples), math.inf))

@@ -108,3 +108,29 @@ def test_an_error_bound_counts_in_the_units_of_the_source():
     with open("b.pgm", "rb") as file:
         back = np.frombuffer(file.read()[-2 * samples.size :], ">u2").reshape(samples.shape)
     assert np.abs(back.astype(int) - samples).max() == 4
+
+
+@pytest.mark.parametrize("no_data", [0, 302, 1000])
+def test_an_error_bound_neither_makes_nor_fills_gaps(no_data):
+    samples = np.random.default_rng(1).integers(0, 1001, (60, 80), np.uint16)
+    samples[0, :3] = 0, 302, 1000
+    tifffile.imwrite("a.tif", samples, extratags=[(42113, "s", 0, str(no_data), True)])
+    through("a.tif", "b.tif", max_error=5)
+    back = tifffile.imread("b.tif")
+    assert np.abs(back.astype(int) - samples).max() == 5
+    assert np.array_equal(back == no_data, samples == no_data)
+
+
+def test_an_error_bound_spares_the_alpha_among_further_bands():
+    extras = ["unassalpha", "unspecified", "unspecified"]
+    tifffile.imwrite("a.tif", BANDS, photometric="rgb", planarconfig="contig", extrasamples=extras)
+    through("a.tif", "b.tif", max_error=8)
+    errors = np.abs(tifffile.imread("b.tif").astype(int) - BANDS).max(axis=(0, 1))
+    assert [bool(error) for error in errors] == [True, True, True, False, True, True]
+
+
+def test_the_attractor_of_a_palette_picture_is_that_of_its_layer():
+    save_mask("a.png")
+    fraczip.encode_file("a.png", "a.fzip", lossless=True, method="vvar", effort=1)
+    fraczip.decode_file("a.fzip", "b.png", raw=True)
+    assert np.array_equal(Image.open("b.png").convert("RGB"), COLOURS[LABELS])
