@@ -158,7 +158,9 @@ def _plan(page: Page, viewing: Viewing) -> _Plan:
     page.check_size(viewing.max_pixels)
     plan = _plan_without_zoom(page.width, page.height, viewing)
     if page.layering:
-        _check_no_code(viewing)
+        # The layers' attractors make the page's. No exact method iterates or zooms.
+        has_code = page.layers and all(layer.method.has_code for layer in page.layers)
+        _check_no_code(viewing._replace(raw=False) if has_code else viewing)
         limits.check_pixels(plan.scaled.width, plan.scaled.height, viewing.max_pixels, page.weight)
         return plan
     _check_method(page.method, viewing)
