@@ -12,6 +12,7 @@ from imageio.config import FileExtension, known_extensions
 from PIL import Image, ImageFile
 
 from fraczip.archive.header import header_of
+from fraczip.codec.options import Options
 from fraczip.codec.viewing import Viewing
 from fraczip.errors import FileError, FraczipError
 from fraczip.files import api, packed
@@ -201,7 +202,7 @@ def _save(
 
     def read(source: Image.Image, number: int) -> Picture:
         source.seek(number)
-        return _picture(source, given)
+        return _picture(source, given, encoding.options)
 
     shown = image.tell()
     readers = [partial(read, *frame) for frame in frames]
@@ -211,7 +212,7 @@ def _save(
         image.seek(shown)
 
 
-def _picture(image: Image.Image, given: dict[str, Any]) -> Picture:
+def _picture(image: Image.Image, given: dict[str, Any], options: Options) -> Picture:
     """`given` has the arguments of `save`."""
     from fraczip.images.exif import PREFIX
     from fraczip.images.modes import to_picture
@@ -234,9 +235,7 @@ def _picture(image: Image.Image, given: dict[str, Any]) -> Picture:
     if given.get("transparency") is not None:
         image = image.copy()
         image.info["transparency"] = given["transparency"]
-    request = Request(
-        MAX_PIXELS, exact=bool(given.get("lossless")), keep_depth=bool(given.get("keep_depth"))
-    )
+    request = Request(MAX_PIXELS, exact=options.target.keeps_samples, keep_depth=options.keep_depth)
     return settle_profile(to_picture(image, metadata, request), request.exact)
 
 

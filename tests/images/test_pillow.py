@@ -155,3 +155,9 @@ def test_a_transparent_colour_becomes_alpha(tmp_path):
 def test_a_notice_becomes_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="CMYK was converted"):
         Image.new("CMYK", (8, 8)).save(tmp_path / "a.fzip")
+
+
+def test_an_error_bound_keeps_deep_grey_deep():
+    samples = photo(30, 40).astype(np.uint16) * 99
+    image = reopened(Image.fromarray(samples), max_error=2, effort=1)
+    assert image.mode == "I;16" and np.abs(np.asarray(image, int) - samples).max() <= 2
