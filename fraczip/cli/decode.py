@@ -110,7 +110,7 @@ def _original_name(decoding: Decoding, source: str, path: str) -> str | None:
         if os.path.isfile(source):
             with open(source, "rb") as file:
                 header = peek_header(file.read(MAX_HEADER_BYTES))
-    if not (header and decoding.restores(header)):
+    if not (header and header.is_original and decoding.restores(header)):
         return None
     stem = os.path.splitext(path)[0]
     return stem if suffix_of(stem) or not header.suffix else f"{stem}.{header.suffix}"

@@ -90,9 +90,14 @@ def open_original(
     file: container.File, header: Header, max_pixels: int | None, lacks: list[str] | None = None
 ) -> Iterator[Pages]:
     """Open the picture in an archive. What `restore` returns is added to `lacks`."""
-    with spool.scratch_file(header.length) as original:
+    with spool.scratch_file(header.length) as original, contextlib.ExitStack() as stack:
         missing = restore(file, header, original, max_pixels)
         if lacks is not None:
             lacks += missing
-        with open_at_best(original, max_pixels) as pages:
-            yield pages
+        try:
+            pages = stack.enter_context(open_at_best(original, max_pixels))
+        except FraczipError:
+            if missing:
+                raise FraczipError(f"{file.damage[0]}; what is whole shows no picture") from None
+            raise
+        yield pages

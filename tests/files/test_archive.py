@@ -228,3 +228,19 @@ def test_a_lossy_file_that_is_larger_than_the_archive_says_so():
 @pytest.mark.parametrize("other", [("--lossless",), ("-q", 0), ("--page", 0), ("-m", "hv")])
 def test_it_takes_no_other_target(other):
     run("encode", "a.png", "--archive", *other).refused(2, "--archive")
+
+
+@pytest.mark.parametrize("suffix", ["jpg", "jpeg"])
+def test_a_lossless_jpeg_is_named_as_any_other_decode(suffix):
+    Path("may.2020.jpg").write_bytes(saved(RGB, "JPEG", quality=100))
+    assert "(jpeg)" in succeed("encode", "may.2020.jpg", "--lossless", "-e", 1).err
+    succeed("decode", "may.2020.fzip", "--format", suffix, "-o", "back/")
+    assert os.listdir("back") == [f"may.2020.{suffix}"]
+
+
+def test_salvage_names_the_damage_when_no_picture_is_left():
+    archived(saved(RGB, "JPEG"))
+    data = bytearray(Path("a.fzip").read_bytes())
+    data[-20] ^= 1
+    Path("a.fzip").write_bytes(data)
+    run("decode", "a.fzip", "--salvage", "-o", "a.png").refused(1, "shows no picture")
