@@ -34,7 +34,7 @@ _SVG = "svg"
 )
 @shared_options.inputs_argument
 @shared_options.recursive_option
-@click.option("--verify", is_flag=True, help="Also decode every page.")
+@click.option("--verify", is_flag=True, help="Also decode every page, or restore an archive.")
 @click.option(
     "--page",
     type=click.IntRange(0),

@@ -85,7 +85,7 @@ target_options = _together(
     click.option("-q", "--quality", type=float, metavar="0..100", help="Quality (default 75)."),
     click.option("--size", metavar="BYTES", help="Largest size of the file: 2500, 20k, 64KiB."),
     click.option("--bpp", type=float, metavar="BITS", help="Largest size, in bits per pixel."),
-    click.option("--ratio", type=float, metavar="N", help="Least ratio against 8-bit raw pixels."),
+    click.option("--ratio", type=float, metavar="N", help="Least ratio against the raw samples."),
     click.option("--psnr", type=float, metavar="DB", help="Least PSNR of the decoded picture."),
     click.option(
         "--ssimulacra2",
