@@ -158,6 +158,6 @@ def test_a_notice_becomes_a_warning(tmp_path):
 
 
 def test_an_error_bound_keeps_deep_grey_deep():
-    samples = photo(30, 40).astype(np.uint16) * 99
+    samples = np.arange(1200, dtype=np.uint16).reshape(30, 40) * 37
     image = reopened(Image.fromarray(samples), max_error=2, effort=1)
     assert image.mode == "I;16" and np.abs(np.asarray(image, int) - samples).max() <= 2
