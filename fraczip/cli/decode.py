@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -86,7 +87,8 @@ def decode(suffix: str | None, start: str | None, **options: Any) -> int:
     settings = batch.take_settings(options)
     asked = suffix or paths.asked_suffix(settings.output or "")
     decoding = make_decoding(asked, measure=settings.as_json, **options)
-    others, name_output = () if start is None else (start,), partial(_original_name, decoding)
+    others = () if start is None else (start,)
+    name_output = partial(_original_name, decoding, settings.inputs)
     kind = FileKind(is_fzip, {FZIP}, decoding.suffix, others, name_output=name_output)
     if start is not None:
         try:
@@ -101,8 +103,11 @@ def decode(suffix: str | None, start: str | None, **options: Any) -> int:
     )
 
 
-def _original_name(decoding: Decoding, source: str, path: str) -> str | None:
-    """Name what an archive restores: without `.fzip`, and with a suffix if that leaves none."""
+def _original_name(decoding: Decoding, inputs: Sequence[str], source: str, path: str) -> str | None:
+    """Name what an archive restores: without `.fzip`, and with a suffix if that leaves none.
+
+    A file that was found in a folder gains no suffix, so that a tree comes back with its names.
+    """
     from fraczip.archive.header import MAX_HEADER_BYTES, peek_header
 
     header = None
@@ -113,7 +118,8 @@ def _original_name(decoding: Decoding, source: str, path: str) -> str | None:
     if not (header and header.is_original and decoding.restores(header)):
         return None
     stem = os.path.splitext(path)[0]
-    return stem if suffix_of(stem) or not header.suffix else f"{stem}.{header.suffix}"
+    gains_suffix = header.suffix and not suffix_of(stem) and source in inputs
+    return f"{stem}.{header.suffix}" if gains_suffix else stem
 
 
 def _read_start(

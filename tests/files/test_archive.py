@@ -244,3 +244,13 @@ def test_salvage_names_the_damage_when_no_picture_is_left():
     data[-20] ^= 1
     Path("a.fzip").write_bytes(data)
     run("decode", "a.fzip", "--salvage", "-o", "a.png").refused(1, "shows no picture")
+
+
+def test_a_tree_comes_back_with_its_names():
+    names = [".hidden", "scan", "scan.png"]
+    os.mkdir("tree")
+    for name in names:
+        Path("tree", name).write_bytes(saved(GREY, "PNG"))
+    succeed("encode", "--archive", "-e", 1, "-r", "tree", "-o", "packed/")
+    succeed("decode", "-r", "packed", "-o", "back/")
+    assert sorted(os.listdir("back")) == names
