@@ -135,7 +135,7 @@ def _viewed_metadata(
     size = shrunk_size(part[0], part[1], viewing.max_side)
     if size == scaled == (width, height):
         return metadata
-    from fraczip.files.resampling import reframed
+    from fraczip.files.resampling import reframed, resampling_notices
     from fraczip.images import exif
 
     if tuple(part) != scaled and exif.has_thumbnail(metadata.exif):
@@ -143,6 +143,9 @@ def _viewed_metadata(
         notify("EXIF's thumbnail was dropped, as it shows what was cropped away")
     across, down = scaled[0] / width, scaled[1] / height
     factors = across * size[0] / part[0], down * size[1] / part[1]
+    if factors != (1, 1):
+        for notice in resampling_notices(metadata):
+            notify(notice)
     return reframed(metadata, size, factors, (left / across, top / down))
 
 

@@ -1,5 +1,7 @@
 """What becomes of a picture's metadata when it is cropped or its size changes."""
 
+import math
+
 import numpy as np
 
 from fraczip.format.metadata import Metadata
@@ -36,6 +38,13 @@ def reframed(
     )
 
 
+def resampling_notices(metadata: Metadata) -> tuple[str, ...]:
+    """A gap is resampled as any other value is. Only a NaN stays a gap."""
+    if math.isnan(float(metadata.no_data or math.nan)):
+        return ()
+    return (f"resampling mixes the no-data value {metadata.no_data} into the samples beside it",)
+
+
 def shrunk(picture: Picture, width: int, height: int) -> Picture:
     from fraczip.codec.scaling import rescale
 
@@ -44,4 +53,5 @@ def shrunk(picture: Picture, width: int, height: int) -> Picture:
     pixels = rescale(np.atleast_3d(before), width, height, add_detail=False)
     factors = width / before.shape[1], height / before.shape[0]
     metadata = reframed(picture.metadata, (width, height), factors, (0, 0))
-    return Picture(pixels[..., 0] if before.ndim == 2 else pixels, metadata, picture.notices)
+    notices = (*picture.notices, *resampling_notices(metadata))
+    return Picture(pixels[..., 0] if before.ndim == 2 else pixels, metadata, notices)

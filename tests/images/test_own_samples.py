@@ -134,3 +134,13 @@ def test_the_attractor_of_a_palette_picture_is_that_of_its_layer():
     fraczip.encode_file("a.png", "a.fzip", lossless=True, method="vvar", effort=1)
     fraczip.decode_file("a.fzip", "b.png", raw=True)
     assert np.array_equal(Image.open("b.png").convert("RGB"), COLOURS[LABELS])
+
+
+def test_resampling_says_that_it_mixes_gaps_with_samples():
+    samples = np.where(GREY > 200, -9999, GREY.astype(np.int16))
+    tifffile.imwrite("a.tif", samples, extratags=[(42113, "s", 0, "-9999", True)])
+    shrunk = fraczip.encode_file("a.tif", "b.fzip", lossless=True, max_side=20, effort=1)
+    assert "no-data value -9999" in " ".join(shrunk["notices"])
+    assert not through("a.tif", "b.tif")
+    assert not fraczip.decode_file("a.fzip", "b.tif", crop=(1, 1, 9, 9))["notices"]
+    assert "no-data value -9999" in fraczip.decode_file("a.fzip", "b.tif", scale=0.5)["notices"][0]
