@@ -166,6 +166,9 @@ class Survey:
             self.run(f"encode {picture} -o a.fzip", LOSSLESS)  # The default may be exact.
         page = np.array(Image.open(ROOT / "samples" / "text.png")) > 128  # Its marks repeat.
         Image.fromarray(page).save("page.png")
+        for name in ("photo.jpg", "page.png"):
+            self.run(f"encode {name} --lossless -o a.fzip", LOSSLESS)
+            self.run("decode a.fzip -o a.png", LOSSLESS)
         for line in ("encode page.png -o a.fzip", "info a.fzip --draw a.png"):
             self.run(line, "bilevel")
         for line in OTHER_COMMANDS:

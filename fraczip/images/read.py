@@ -15,7 +15,7 @@ from fraczip.images.notices import FIRST_ONLY, Loss, MetadataLoss
 from fraczip.images.picture import Picture, is_picture
 from fraczip.images.request import InputRange, Request
 
-_CAMERA_RAW = "it is a camera RAW file, which fraczip cannot store; develop it to TIFF or PNG first"
+_CAMERA_RAW = "it is a camera RAW file; develop it to TIFF or PNG first, or store it with `archive`"
 _CLEARER = {
     "not identified by this driver": "its header is not valid",
     "cannot load this image": "it holds no pixels",
