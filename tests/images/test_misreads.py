@@ -57,7 +57,10 @@ def header(data):
 @pytest.mark.parametrize(("bits", "frames"), [(10, 1), (12, 1), (10, 2)])
 def test_avif_has_its_depth_and_colour_without_their_optional_boxes(bits, frames):
     options = {"bitspersample": bits, "primaries": 9, "transfer": 16, "speed": 10, "level": 80}
-    data = bytes(imagecodecs.avif_encode(np.squeeze([noise(3, bits)] * frames), **options))
+    try:
+        data = bytes(imagecodecs.avif_encode(np.squeeze([noise(3, bits)] * frames), **options))
+    except TypeError:
+        pytest.skip("this release of imagecodecs cannot write an AVIF's colour codes")
     found = header(data.replace(b"pixi", b"free", 1).replace(b"colr", b"free", 1))
     assert (found.bits, found.metadata.cicp) == (bits, bytes([9, 16, 0, 1]))
 

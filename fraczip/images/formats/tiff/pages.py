@@ -72,6 +72,7 @@ class PageIndex:
     def _chain(self, offset: int) -> Iterator[tuple[int, dict[int, tuple[int, bytes]]]]:
         """Yield each directory's offset, and each of its tags' type and value field."""
         handle, layout = self._file.filehandle, self._file.tiff
+        entry = self._file.byteorder + ("HHQ8s" if layout.is_bigtiff else "HHI4s")
         while offset and offset not in self._seen:
             self._seen.add(offset)
             handle.seek(offset)
@@ -79,7 +80,7 @@ class PageIndex:
             self._unread_bytes -= count * layout.tagsize
             if self._unread_bytes < 0:
                 raise ValueError("its directories are larger than the file")
-            table = struct.iter_unpack(layout.tagheaderformat, handle.read(count * layout.tagsize))
+            table = struct.iter_unpack(entry, handle.read(count * layout.tagsize))
             following = handle.read(layout.offsetsize).ljust(layout.offsetsize, b"\0")
             yield offset, {tag: (kind, field) for tag, kind, _, field in table}
             (offset,) = struct.unpack(layout.offsetformat, following)
