@@ -16,8 +16,7 @@ from fraczip.format import tiles
 from fraczip.format.page import Page
 from fraczip.format.tiles import Tile
 from fraczip.methods.interface import DecodeJob
-from fraczip.methods.tile_kernels import BAND, TileDecoder
-from fraczip.native.threads import ordered_map, run_all
+from fraczip.native.threads import ordered_map
 
 ROW_STEP = 64  # A `TileDecoder` can start to finish rows at any multiple of this.
 PlanesByArea = dict[Tile, np.ndarray]  # Decoded planes, by the rectangle that they cover.
@@ -88,7 +87,7 @@ def colour_tiles(page: Page, view: View) -> Iterator[tuple[Tile, np.ndarray]]:
         if decoder is None or pixels is None:
             return zoomed[index], coder.finish(planes, finish_job(index))
         rows = range(first_waiting_row(index), zoomed[index].height)
-        return zoomed[index], _finish_rows(decoder, planes, finish_job(index), rows, pixels)
+        return zoomed[index], decoder.finish(planes, finish_job(index), rows, pixels)
 
     def last_rows() -> Iterator[_LastRows]:
         # Tiles are of one size, so a thread needs only one at a time, and their planes are large.
@@ -111,9 +110,8 @@ def colour_tiles(page: Page, view: View) -> Iterator[tuple[Tile, np.ndarray]]:
                 held.update([next(decoded)])
             if (split := first_waiting_row(index)) and held[index]:
                 if decoder and index in is_wanted:
-                    pixels = np.empty((*zoomed[index][2:], page.colours), f"<u{page.depth // 8}")
                     planes, job = stitched(index, 0), finish_job(index)
-                    begun[index] = _finish_rows(decoder, planes, job, range(split), pixels)
+                    begun[index] = decoder.finish(planes, job, range(split))
                 held[index] = _edges(zoomed[index], held[index], margin, split - margin)
 
         for index in wanted:
@@ -127,18 +125,6 @@ def colour_tiles(page: Page, view: View) -> Iterator[tuple[Tile, np.ndarray]]:
 
     # A `TileDecoder` has finished most rows already, and shares the bands among threads itself.
     return map(finish, last_rows()) if decoder and margin else ordered_map(finish, last_rows())
-
-
-def _finish_rows(
-    decoder: TileDecoder, planes: np.ndarray, job: DecodeJob, rows: range, pixels: np.ndarray
-) -> np.ndarray:
-    arguments, band = decoder.arguments(decoder.tile_job(job), job.stream, planes), BAND * job.zoom
-
-    def finish_band(top: int) -> None:
-        decoder.finish_rows(arguments, top, pixels[top : min(top + band, rows.stop)].view(np.uint8))
-
-    run_all(finish_band, rows[::band])
-    return pixels
 
 
 def alpha_tiles(page: Page, view: View) -> Iterator[tuple[Tile, np.ndarray]]:

@@ -173,14 +173,22 @@ class TileDecoder(NamedTuple):
         self.decode_into(numbers, data, planes, start=job.start)
         return self.inside(planes, numbers)
 
-    def finish(self, planes: np.ndarray, job: DecodeJob) -> np.ndarray:
+    def finish(
+        self,
+        planes: np.ndarray,
+        job: DecodeJob,
+        rows: range | None = None,
+        begun: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Make only `rows`, if they are given. They go into `begun`, an earlier call's result."""
         arguments = self.arguments(self.tile_job(job), job.stream, planes)
-        pixels, band = _new_pixels(job), BAND * job.zoom
+        pixels, band = _new_pixels(job) if begun is None else begun.view(np.uint8), BAND * job.zoom
+        wanted = range(len(pixels)) if rows is None else rows
 
         def finish_band(top: int) -> None:
-            self.finish_rows(arguments, top, pixels[top : top + band])
+            self.finish_rows(arguments, top, pixels[top : min(top + band, wanted.stop)])
 
-        run_all(finish_band, range(0, len(pixels), band))
+        run_all(finish_band, wanted[::band])
         return _as_samples(pixels, job)
 
     def decode_alone(self, data: bytes, job: DecodeJob) -> np.ndarray:
